@@ -6,11 +6,11 @@ import typing
 from qbasket.engines.arithmetic_geometric import ArithmeticGeometricEngine
 from qbasket.engines.auto import AutoEngine
 from qbasket.engines.bachelier import BachelierEngine
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.batch import BasketEngine, BatchEngine
 from qbasket.engines.bjerksund_stensland import BjerksundStenslandEngine
 from qbasket.engines.catalogue import all_engines
 from qbasket.engines.conditional_moment import ConditionalMomentEngine
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.core.batch import BasketEngine, BatchEngine
 from qbasket.engines.fourier import FourierEngine
 from qbasket.engines.gauss_hermite import GaussHermiteEngine
 from qbasket.engines.geometric import GeometricEngine

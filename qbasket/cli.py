@@ -19,8 +19,8 @@ import pandas as pd
 from qbasket.analysis.books import as_options, price_book
 from qbasket.analysis.scenarios import Scenario
 from qbasket.checks import choice, suggestion
-from qbasket.engines.base import PricingEngine
 from qbasket.engines.catalogue import ENGINES
+from qbasket.engines.core.base import PricingEngine
 from qbasket.errors import InputError, QBasketError, QBasketWarning
 from qbasket.extras import require
 from qbasket.instruments.greeks import GREEKS

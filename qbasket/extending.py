@@ -1,9 +1,9 @@
 """What the hooks of your own engine or process receive and return."""
 
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.derivatives import CallDerivatives
-from qbasket.engines.prices import Prices
-from qbasket.engines.repricers import FixedRule
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.derivatives import CallDerivatives
+from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.processes.jumps import Jumps, NormalJumps
 from qbasket.processes.laws import Law, Laws
 

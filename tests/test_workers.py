@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import qbasket as qb
-from qbasket.engines.chunks import QUICK_ROWS
+from qbasket.engines.core.chunks import QUICK_ROWS
 from tests.support import exchange_option, exchange_price
 
 

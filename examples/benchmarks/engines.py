@@ -17,8 +17,8 @@ import pandas as pd
 from harness import FAMILIES, machine, random_case, reprice_seconds
 
 import qbasket as qb
+from qbasket.engines.approximation.trust import FAR_OFF_NOTIONAL, FAR_OFF_PRICE
 from qbasket.engines.catalogue import ENGINES
-from qbasket.engines.trust import FAR_OFF_NOTIONAL, FAR_OFF_PRICE
 
 PAGE = pathlib.Path(__file__).parents[2] / "docs" / "choosing-an-engine.md"
 JUMPS = "jumps4"

@@ -11,10 +11,10 @@ import pandas as pd
 from qbasket.analysis.cluster import run_tasks
 from qbasket.analysis.trades import Trades
 from qbasket.checks import brief, choice
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.chunks import Chunk, Priced, price_chunk
-from qbasket.engines.greeks import Input
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.chunks import Chunk, Priced, price_chunk
+from qbasket.engines.greeks.batch_greeks import Input
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import GREEKS

@@ -14,7 +14,7 @@ import pandas as pd
 from numba.core import event
 
 from qbasket.checks import brief
-from qbasket.engines.base import PricingEngine
+from qbasket.engines.core.base import PricingEngine
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult

@@ -10,9 +10,9 @@ import pandas as pd
 from qbasket.analysis.books import ChunkPricer
 from qbasket.analysis.worlds import World, historical, simulated
 from qbasket.checks import as_seed, brief, read_only, whole_number
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.baskets import Terms
-from qbasket.engines.chunks import Chunk, Priced
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.core.baskets import Terms
+from qbasket.engines.core.chunks import Chunk, Priced
 from qbasket.errors import InputError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.market.dates import as_time

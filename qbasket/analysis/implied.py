@@ -12,8 +12,8 @@ import numpy as np
 
 from qbasket.analysis.price_curve import PriceCurve
 from qbasket.checks import brief, choice, number, read_only
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.baskets import Baskets, as_baskets
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.core.baskets import Baskets, as_baskets
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult

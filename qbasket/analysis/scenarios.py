@@ -10,8 +10,8 @@ import pandas as pd
 
 from qbasket.analysis.cluster import run_tasks
 from qbasket.checks import brief, listing, number
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.greeks import Input
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.greeks.batch_greeks import Input
 from qbasket.errors import ExpiryMessage, InputError, QBasketError, about, warn
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.instrument import Instrument

@@ -10,8 +10,8 @@ import pandas as pd
 
 from qbasket.analysis.source_lines import line_prefixes
 from qbasket.checks import brief, listing, number, suggestion
-from qbasket.engines.baskets import MAX_LEGS
-from qbasket.engines.chunks import Chunk
+from qbasket.engines.core.baskets import MAX_LEGS
+from qbasket.engines.core.chunks import Chunk
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import SIGNS
 from qbasket.market.dates import as_time

@@ -5,13 +5,13 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BasketEngine
-from qbasket.engines.gaussian_rows import GaussianRows, by_product_rule
-from qbasket.engines.half_space import GeometricMeans
+from qbasket.engines.approximation.yardsticks import check_half_space, has_flat_boundary
+from qbasket.engines.bounds.half_space import GeometricMeans
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BasketEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.gaussian.rows import GaussianRows, by_product_rule
 from qbasket.engines.lower_bound import inversion_warnings
-from qbasket.engines.prices import Prices
-from qbasket.engines.yardsticks import check_half_space, has_flat_boundary
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Bools, Floats, Numbers

@@ -3,13 +3,13 @@
 import attrs
 
 from qbasket.engines.bachelier import BachelierEngine
-from qbasket.engines.base import as_tolerance
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
+from qbasket.engines.core.base import as_tolerance
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
 from qbasket.engines.fourier import FourierEngine
 from qbasket.engines.lower_bound import LowerBoundEngine
 from qbasket.engines.monte_carlo import MonteCarloEngine
-from qbasket.engines.prices import Prices
 from qbasket.engines.quadrature import QuadratureEngine
 from qbasket.processes.jumps import NormalJumps
 

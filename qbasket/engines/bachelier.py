@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.moments import basket_moments
-from qbasket.engines.prices import Prices
-from qbasket.engines.yardsticks import check_approximation
+from qbasket.engines.approximation.moments import basket_moments
+from qbasket.engines.approximation.yardsticks import check_approximation
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.settlement import ROUNDING
 

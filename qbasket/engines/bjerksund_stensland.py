@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.prices import Prices
-from qbasket.engines.shapes import Spreads, require_two_legs
-from qbasket.engines.yardsticks import check_approximation, has_flat_boundary
+from qbasket.engines.approximation.shapes import Spreads, require_two_legs
+from qbasket.engines.approximation.yardsticks import check_approximation, has_flat_boundary
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
 from qbasket.numerics.arrays import Floats
 
 

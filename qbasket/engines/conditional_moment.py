@@ -3,15 +3,15 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.first_derivatives import under_ceiling
-from qbasket.engines.gaussian_rows import GaussianRows, gaussian_rows, require_gaussian_part
-from qbasket.engines.jump_mixture import Mixture
-from qbasket.engines.jump_moments import busy_outcomes
-from qbasket.engines.prices import Prices
-from qbasket.engines.trust import warn_if_far_off
+from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.gaussian.jump_mixture import Mixture
+from qbasket.engines.gaussian.jump_moments import busy_outcomes
+from qbasket.engines.gaussian.rows import GaussianRows, gaussian_rows, require_gaussian_part
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.first_derivatives import under_ceiling
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.conditional_moments import conditional_moment_calls

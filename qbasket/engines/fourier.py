@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.base import as_tolerance, missed_tolerance
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BasketEngine
-from qbasket.engines.remedies import use_another_engine
-from qbasket.engines.repricers import FixedRule
+from qbasket.engines.core.base import as_tolerance, missed_tolerance
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BasketEngine
+from qbasket.engines.core.remedies import use_another_engine
+from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Numbers

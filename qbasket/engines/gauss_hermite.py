@@ -11,13 +11,13 @@ import attrs
 import numpy as np
 
 from qbasket.checks import whole_number
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.moments import basket_moments, moment_cost
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
-from qbasket.engines.repricers import FixedRule
-from qbasket.engines.trust import warn_if_far_off
+from qbasket.engines.approximation.moments import basket_moments, moment_cost
+from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
+from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import ConvergenceError
 from qbasket.numerics import gauss_hermite as kernel
 from qbasket.numerics.arrays import Floats

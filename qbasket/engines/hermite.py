@@ -13,14 +13,14 @@ import attrs
 import numpy as np
 
 from qbasket.checks import choice, whole_number
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.moment_slopes import through_moments
-from qbasket.engines.moments import Moments, basket_moments, moment_cost
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
-from qbasket.engines.trust import warn_if_far_off
+from qbasket.engines.approximation.moment_slopes import through_moments
+from qbasket.engines.approximation.moments import Moments, basket_moments, moment_cost
+from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.hermite import hermite_calls, hermite_slopes

@@ -5,12 +5,12 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.gaussian_rows import gaussian_rows
-from qbasket.engines.prices import Prices
-from qbasket.engines.shapes import LongBaskets, require_lognormal
-from qbasket.engines.yardsticks import check_approximation
+from qbasket.engines.approximation.shapes import LongBaskets, require_lognormal
+from qbasket.engines.approximation.yardsticks import check_approximation
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.gaussian.rows import gaussian_rows
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.black import black_calls

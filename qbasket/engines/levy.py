@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.moments import basket_moments
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
-from qbasket.engines.shapes import LongBaskets
-from qbasket.engines.yardsticks import check_approximation
+from qbasket.engines.approximation.moments import basket_moments
+from qbasket.engines.approximation.shapes import LongBaskets
+from qbasket.engines.approximation.yardsticks import check_approximation
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.black import black_calls
 

@@ -3,14 +3,14 @@
 import attrs
 
 from qbasket.checks import choice
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BasketEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.first_derivatives import row_by_row
-from qbasket.engines.half_space import DIRECTIONS, best_lower_bound, lower_bound_slopes
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_simulation
-from qbasket.engines.yardsticks import check_half_space, has_flat_boundary
+from qbasket.engines.approximation.yardsticks import check_half_space, has_flat_boundary
+from qbasket.engines.bounds.half_space import DIRECTIONS, best_lower_bound, lower_bound_slopes
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BasketEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_simulation
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.first_derivatives import row_by_row
 from qbasket.instruments.result import PricingResult
 
 # As a fraction of the gross notional: a numerical error worth a warning.

@@ -5,14 +5,14 @@ from typing import Any
 import attrs
 
 from qbasket.checks import as_seed, choice, whole_number
-from qbasket.engines.base import as_tolerance, missed_tolerance
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BasketEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.paths import CONTROLS, Paths
-from qbasket.engines.repricers import FixedRule
-from qbasket.engines.simulated_derivatives import Sampling, simulated_derivatives, simulated_rule
-from qbasket.engines.simulation import Points, Simulation
+from qbasket.engines.core.base import as_tolerance, missed_tolerance
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BasketEngine
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.repricers import FixedRule
+from qbasket.engines.simulation.averaging import Points, Simulation
+from qbasket.engines.simulation.derivatives import Sampling, simulated_derivatives, simulated_rule
+from qbasket.engines.simulation.paths import CONTROLS, Paths
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qbasket.engines.base import as_tolerance, missed_tolerance
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.gaussian_derivatives import Plans, Slopes, exact_slopes, sampled_pricer, with_a_strike
-from qbasket.engines.gaussian_rows import (
+from qbasket.engines.bounds.half_space import best_lower_bound
+from qbasket.engines.core.base import as_tolerance, missed_tolerance
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.gaussian.derivatives import Plans, Slopes, exact_slopes, sampled_pricer, with_a_strike
+from qbasket.engines.gaussian.jump_mixture import Mixture
+from qbasket.engines.gaussian.rows import (
     BUDGET,
     GaussianRows,
     by_product_rule,
@@ -20,13 +22,11 @@ from qbasket.engines.gaussian_rows import (
     keep_the_better,
     require_gaussian_part,
 )
-from qbasket.engines.half_space import best_lower_bound
-from qbasket.engines.jump_mixture import Mixture
-from qbasket.engines.paths import Paths
-from qbasket.engines.prices import Prices
-from qbasket.engines.repricers import FixedRule
-from qbasket.engines.simulated_derivatives import Sampling, simulated_rule, simulated_slopes
-from qbasket.engines.simulation import Points, Simulation
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.repricers import FixedRule
+from qbasket.engines.simulation.averaging import Points, Simulation
+from qbasket.engines.simulation.derivatives import Sampling, simulated_rule, simulated_slopes
+from qbasket.engines.simulation.paths import Paths
 from qbasket.errors import ConvergenceError, InputError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.exercise import LARGEST_VARIANCE

@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.batch import BatchEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.moment_slopes import through_moments
-from qbasket.engines.moments import basket_moments
-from qbasket.engines.prices import Prices
-from qbasket.engines.yardsticks import check_approximation, three_moment_calls
+from qbasket.engines.approximation.moment_slopes import through_moments
+from qbasket.engines.approximation.moments import basket_moments
+from qbasket.engines.approximation.yardsticks import check_approximation, three_moment_calls
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.batch import BatchEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
 from qbasket.numerics.shifted_lognormal import shifted_lognormal_slopes
 
 

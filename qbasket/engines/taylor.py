@@ -17,15 +17,15 @@ import attrs
 import numpy as np
 
 from qbasket.checks import FrozenMapping, brief, labelled, listing, number, numbers, whole_number
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.batch import BasketEngine
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.first_derivatives import row_by_row
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
-from qbasket.engines.repricers import FixedRule
-from qbasket.engines.trust import warn_if_far_off
-from qbasket.engines.yardsticks import check_approximation
+from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.approximation.yardsticks import check_approximation
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.batch import BasketEngine
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.first_derivatives import row_by_row
+from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats

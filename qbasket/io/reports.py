@@ -10,7 +10,7 @@ from tqdm import tqdm
 from qbasket.analysis.books import BookLine, as_options, price_book
 from qbasket.analysis.comparison import COLUMNS, compare
 from qbasket.analysis.scenarios import Scenario, run_scenarios
-from qbasket.engines.base import PricingEngine
+from qbasket.engines.core.base import PricingEngine
 from qbasket.instruments.portfolio import Portfolio
 
 

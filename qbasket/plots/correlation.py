@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qbasket.checks import choice
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.greeks import Input
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.greeks.batch_greeks import Input
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult

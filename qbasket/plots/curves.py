@@ -8,7 +8,7 @@ import numpy as np
 
 from qbasket.analysis.comparison import numbered_labels
 from qbasket.checks import brief, numbers
-from qbasket.engines.base import PricingEngine
+from qbasket.engines.core.base import PricingEngine
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qbasket.engines.auto import AutoEngine
 from qbasket.engines.bachelier import BachelierEngine
-from qbasket.engines.base import PricingEngine
+from qbasket.engines.core.base import PricingEngine
 from qbasket.engines.hermite import HermiteEngine
 from qbasket.engines.shifted_lognormal import ShiftedLognormalEngine
 from qbasket.errors import InputError

@@ -8,7 +8,7 @@ import pytest
 import qbasket as qb
 from qbasket.analysis.books import as_options
 from qbasket.analysis.source_lines import SourceLines
-from qbasket.engines import chunks
+from qbasket.engines.core import chunks
 from tests.support import Delegating, exchange_option, exchange_price
 
 GREEKS = ["delta", "gamma", "vega", "correlation_sensitivity", "theta", "rho"]

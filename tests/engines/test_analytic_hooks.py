@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines import bumps, repricers
-from qbasket.engines.baskets import as_baskets
+from qbasket.engines.core.baskets import as_baskets
+from qbasket.engines.greeks import bumps, repricers
 from tests.models import PARAMETERS
 from tests.support import basket_option
 

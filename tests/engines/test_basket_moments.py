@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines import moments as module
-from qbasket.engines.baskets import Contracts, as_baskets
-from qbasket.engines.moments import basket_moments
+from qbasket.engines.approximation import moments as module
+from qbasket.engines.approximation.moments import basket_moments
+from qbasket.engines.core.baskets import Contracts, as_baskets
 from qbasket.processes.jumps import Jumps, NormalJumps, OwnJumps
 
 MARKET = qb.MarketData({"A": 100.0, "B": 96.0, "C": 50.0}, rate=0.02)

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import qbasket as qb
-from qbasket.engines.baskets import Contracts
+from qbasket.engines.core.baskets import Contracts
 from qbasket.numerics.black import black_calls
 from tests.support import IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
 

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from scipy.stats import lognorm, norm
 
 import qbasket as qb
-from qbasket.engines.jump_moments import busy_outcomes
+from qbasket.engines.gaussian.jump_moments import busy_outcomes
 from qbasket.numerics.shifted_lognormal import shifted_lognormal_calls
 from tests.reference import equicorrelated_call, merton_exchange, one_factor_call
 from tests.support import basket_option

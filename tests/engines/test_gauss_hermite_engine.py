@@ -8,7 +8,7 @@ from scipy.special import eval_hermite
 from scipy.stats import norm
 
 import qbasket as qb
-from qbasket.engines.baskets import as_baskets
+from qbasket.engines.core.baskets import as_baskets
 from qbasket.numerics import gauss_hermite as kernel
 from tests.support import VarianceGammaProcess, basket_option
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from scipy.stats import gamma, poisson
 
 import qbasket as qb
-from qbasket.engines.half_space import best_lower_bound, geometric_payoff, vanilla
+from qbasket.engines.bounds.half_space import best_lower_bound, geometric_payoff, vanilla
 from qbasket.numerics.leg_tilts import tilt_by_each_leg, weighted_gradient
 from tests.support import VarianceGammaProcess, black_call
 

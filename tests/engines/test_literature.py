@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines.baskets import Contracts
 from qbasket.engines.catalogue import ENGINES
+from qbasket.engines.core.baskets import Contracts
 from tests.models import sample_process
 from tests.support import CALDANA_TABLES, VarianceGammaProcess, published_option
 

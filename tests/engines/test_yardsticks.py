@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines.yardsticks import _stand_in_covariance
+from qbasket.engines.approximation.yardsticks import _stand_in_covariance
 from qbasket.numerics.main_factor import main_factor_calls
 from tests.reference import last_asset_call
 from tests.support import IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 import qbasket as qb
-from qbasket.engines.baskets import as_baskets
-from qbasket.engines.gaussian_rows import by_product_rule, gaussian_rows
+from qbasket.engines.core.baskets import as_baskets
+from qbasket.engines.gaussian.rows import by_product_rule, gaussian_rows
 from qbasket.numerics.sampled_rule import Split, sampled_call
 from tests.support import black_call
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines.projection import Terms, cut_at
+from qbasket.engines.bounds.projection import Terms, cut_at
 from tests.support import (
     CALDANA_TABLES,
     IGNORE_FAR_OFF,

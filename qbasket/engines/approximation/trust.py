@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
 from qbasket.numerics.arrays import Floats
 from qbasket.processes.laws import Law
 

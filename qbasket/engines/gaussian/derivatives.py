@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qbasket.engines.derivatives import CallDerivatives
-from qbasket.engines.gaussian_rows import BUDGET, MOST_PRODUCT_LEGS, GaussianRows, by_product_rule
+from qbasket.engines.gaussian.rows import BUDGET, MOST_PRODUCT_LEGS, GaussianRows, by_product_rule
+from qbasket.engines.greeks.derivatives import CallDerivatives
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.curvature import add_sampled_derivatives, product_curvatures
 from qbasket.numerics.product_rule import COUNTS, DELTAS, plan_space

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from qbasket.checks import choice
-from qbasket.engines.baskets import Basket
-from qbasket.engines.directions import direction_gradient, optimal_projection
-from qbasket.engines.projection import Projection, Terms, cut_at
-from qbasket.engines.remedies import use_another_engine, use_simulation
+from qbasket.engines.bounds.directions import direction_gradient, optimal_projection
+from qbasket.engines.bounds.projection import Projection, Terms, cut_at
+from qbasket.engines.core.baskets import Basket
+from qbasket.engines.core.remedies import use_another_engine, use_simulation
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.profiles import Cut

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.remedies import use_another_engine
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import ConvergenceError, NotApplicableError, QBasketError
 from qbasket.numerics.arrays import Bools, Floats, Ints, Numbers
 from qbasket.numerics.moments import EPSILON, MAX_ORDER, NORMAL_MOMENTS, count_terms, fill_powers, standardised_moments

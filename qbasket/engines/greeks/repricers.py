@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Basket, Baskets, Contracts
-from qbasket.engines.bumps import Bump
-from qbasket.engines.prices import Prices
+from qbasket.engines.core.baskets import Basket, Baskets, Contracts
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.bumps import Bump
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import LIVE
 
 if TYPE_CHECKING:
-    from qbasket.engines.base import PricingEngine
-    from qbasket.engines.batch import BatchEngine
+    from qbasket.engines.core.base import PricingEngine
+    from qbasket.engines.core.batch import BatchEngine
 
 # The part of itself by which a parameter moves. Under simulation a path can jump, which a short step would magnify.
 SMOOTH_STEP, NOISY_STEP = 3e-4, 0.03

@@ -7,9 +7,9 @@ from typing import Any, Literal, Self
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.bumps import Bump
-from qbasket.engines.repricers import bumped
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.greeks.bumps import Bump
+from qbasket.engines.greeks.repricers import bumped
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import EXPIRED

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qbasket.engines.baskets import Basket, Baskets
-from qbasket.engines.derivatives import CallDerivatives
+from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.greeks.derivatives import CallDerivatives
 from qbasket.errors import QBasketError
 from qbasket.numerics.arrays import Floats
 

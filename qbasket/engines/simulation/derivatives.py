@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Basket
-from qbasket.engines.derivatives import CallDerivatives
-from qbasket.engines.gaussian_derivatives import from_sums
-from qbasket.engines.half_space import best_lower_bound, on_the_same_set
-from qbasket.engines.paths import Paths
-from qbasket.engines.repricers import FixedRule
-from qbasket.engines.simulation import Chunk, Points, Simulation
+from qbasket.engines.bounds.half_space import best_lower_bound, on_the_same_set
+from qbasket.engines.core.baskets import Basket
+from qbasket.engines.gaussian.derivatives import from_sums
+from qbasket.engines.greeks.derivatives import CallDerivatives
+from qbasket.engines.greeks.repricers import FixedRule
+from qbasket.engines.simulation.averaging import Chunk, Points, Simulation
+from qbasket.engines.simulation.paths import Paths
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.curvature import add_sampled_derivatives

@@ -5,8 +5,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from qbasket.engines.gaussian_derivatives import Plans, Slopes
-from qbasket.engines.gaussian_rows import GaussianRows
+from qbasket.engines.gaussian.derivatives import Plans, Slopes
+from qbasket.engines.gaussian.rows import GaussianRows
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.counts import log_poisson
 from qbasket.processes.jumps import NormalJumps

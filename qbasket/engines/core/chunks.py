@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets, Contracts, Terms
-from qbasket.engines.greeks import BatchGreeks, Input
-from qbasket.engines.prices import Prices
+from qbasket.engines.core.baskets import Baskets, Contracts, Terms
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.batch_greeks import BatchGreeks, Input
 from qbasket.errors import NotApplicableError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
@@ -19,8 +19,8 @@ from qbasket.numerics.arrays import Floats, Ints
 from qbasket.workers import in_parallel, with_progress
 
 if TYPE_CHECKING:
-    from qbasket.engines.base import PricingEngine
-    from qbasket.engines.batch import BatchEngine
+    from qbasket.engines.core.base import PricingEngine
+    from qbasket.engines.core.batch import BatchEngine
 
 # Rows in a chunk: enough to hide Python's share where a row takes microseconds, and few where it takes far longer.
 QUICK_ROWS, SLOW_ROWS, QUICK_LEGS = 2048, 64, 5

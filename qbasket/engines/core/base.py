@@ -7,10 +7,10 @@ from typing import Any, Self, cast
 import attrs
 
 from qbasket.checks import brief, number
-from qbasket.engines.baskets import Basket, Baskets, as_baskets
-from qbasket.engines.chunks import price_together
-from qbasket.engines.option_greeks import option_greek
-from qbasket.engines.prices import Prices
+from qbasket.engines.core.baskets import Basket, Baskets, as_baskets
+from qbasket.engines.core.chunks import price_together
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.option_greeks import option_greek
 from qbasket.errors import ConvergenceError, ExpiryMessage, InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import Greek, Method

@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.base import PricingEngine
-from qbasket.engines.baskets import Basket, Baskets, as_baskets
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.prices import Prices
-from qbasket.engines.repricers import FixedRule
+from qbasket.engines.core.base import PricingEngine
+from qbasket.engines.core.baskets import Basket, Baskets, as_baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, cast
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets, as_baskets
-from qbasket.engines.greeks import BatchGreeks, Input, no_hook, no_room, payoff_greek
-from qbasket.engines.repricers import NOISY_STEP, SMOOTH_STEP, CopyRepricer
+from qbasket.engines.core.baskets import Baskets, as_baskets
+from qbasket.engines.greeks.batch_greeks import BatchGreeks, Input, no_hook, no_room, payoff_greek
+from qbasket.engines.greeks.repricers import NOISY_STEP, SMOOTH_STEP, CopyRepricer
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import Greek, Method
 from qbasket.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from qbasket.engines.base import PricingEngine
-    from qbasket.engines.batch import BatchEngine
+    from qbasket.engines.core.base import PricingEngine
+    from qbasket.engines.core.batch import BatchEngine
 
 # A weight of 0 has a slope too. It is taken at this part of the largest weight.
 TOKEN_WEIGHT = 1e-12

@@ -4,10 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.gaussian_rows import require_gaussian_part
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
+from qbasket.engines.gaussian.rows import require_gaussian_part
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.processes.laws import Laws

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.derivatives import CallDerivatives, Wanted
-from qbasket.engines.first_derivatives import under_ceiling
-from qbasket.engines.moments import Moments, term_inputs
+from qbasket.engines.approximation.moments import Moments, term_inputs
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
+from qbasket.engines.greeks.first_derivatives import under_ceiling
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.moment_slopes import polynomial_slopes
 

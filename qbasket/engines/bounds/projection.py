@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from qbasket.engines.remedies import use_simulation
+from qbasket.engines.core.remedies import use_simulation
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Complexes, Floats, Numbers
 from qbasket.numerics.profiles import REACH, Cut, FourierProfile, NormalProfile, Profile

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
+from qbasket.engines.core.baskets import Baskets
 from qbasket.errors import InputError
 from qbasket.market.curves import VolCurve
 from qbasket.numerics.arrays import Floats, Ints

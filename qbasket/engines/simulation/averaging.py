@@ -8,8 +8,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from qbasket.engines.half_space import HalfSpace
-from qbasket.engines.paths import Paths
+from qbasket.engines.bounds.half_space import HalfSpace
+from qbasket.engines.simulation.paths import Paths
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.payoffs import CC, LARGEST, PATHS, RC, RR, TALLY, C, R, tally
 from qbasket.numerics.sobol import MAX_DIMENSIONS, scramble_keys, sobol_points

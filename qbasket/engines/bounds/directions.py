@@ -5,7 +5,7 @@ import functools
 import attrs
 import numpy as np
 
-from qbasket.engines.projection import Projection, Terms
+from qbasket.engines.bounds.projection import Projection, Terms
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.profiles import FourierProfile, NormalProfile
 

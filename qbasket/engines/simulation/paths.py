@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from qbasket.engines.bachelier import normal_call
-from qbasket.engines.baskets import Basket
-from qbasket.engines.half_space import HalfSpace, best_lower_bound, geometric_payoff, vanilla
-from qbasket.engines.remedies import use_another_engine
+from qbasket.engines.bounds.half_space import HalfSpace, best_lower_bound, geometric_payoff, vanilla
+from qbasket.engines.core.baskets import Basket
+from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.payoffs import add_half_space, basket_payoffs, conditional_payoffs

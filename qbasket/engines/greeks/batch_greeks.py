@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from qbasket.checks import suggestion
-from qbasket.engines import bumps
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.derivatives import CallDerivatives, NoHookError, Tangent, Wanted
-from qbasket.engines.repricers import BatchRepricer
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.greeks import bumps
+from qbasket.engines.greeks.derivatives import CallDerivatives, NoHookError, Tangent, Wanted
+from qbasket.engines.greeks.repricers import BatchRepricer
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError
 from qbasket.instruments.greeks import SENSITIVITY, Method
 from qbasket.numerics.arrays import Floats, Ints
@@ -20,7 +20,7 @@ from qbasket.numerics.settlement import EXPIRED, LIVE, SETTLED
 from qbasket.processes.base import StochasticProcess
 
 if TYPE_CHECKING:
-    from qbasket.engines.batch import BatchEngine
+    from qbasket.engines.core.batch import BatchEngine
 
 # For each input but the process's: what its hook must give, and its number of axes by leg.
 INPUTS: dict[str, tuple[Wanted, int]] = {

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_another_engine
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.exercise import LARGEST_VARIANCE

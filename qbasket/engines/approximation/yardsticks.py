@@ -8,14 +8,14 @@ import contextlib
 
 import numpy as np
 
-from qbasket.engines.baskets import Baskets
+from qbasket.engines.approximation.moments import Moments, basket_moments, moment_cost
+from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.bounds.half_space import best_lower_bound
 from qbasket.engines.conditional_moment import ERROR_PER_EFFECT
-from qbasket.engines.gaussian_rows import gaussian_rows
-from qbasket.engines.half_space import best_lower_bound
-from qbasket.engines.moments import Moments, basket_moments, moment_cost
-from qbasket.engines.prices import Prices
-from qbasket.engines.remedies import use_exact_engine
-from qbasket.engines.trust import warn_if_far_off
+from qbasket.engines.core.baskets import Baskets
+from qbasket.engines.core.prices import Prices
+from qbasket.engines.core.remedies import use_exact_engine
+from qbasket.engines.gaussian.rows import gaussian_rows
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.conditional_moments import conditional_moment_calls

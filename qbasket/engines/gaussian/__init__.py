@@ -1,0 +1,1 @@
+"""Lognormal baskets as rows, and normal jumps as mixtures of them."""

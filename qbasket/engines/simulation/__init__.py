@@ -1,0 +1,1 @@
+"""Paths, their average with its error, and its derivatives."""

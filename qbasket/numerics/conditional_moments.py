@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.compiler import allocating, compiled, inner
+from qbasket.numerics.compiler import allocating, compiled, inlined, inner
 from qbasket.numerics.elementary import clip, exp, log, normal_pdf
 from qbasket.numerics.exercise import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, growth, workspace
 from qbasket.numerics.factors import MAIN, find_main_factor, load_amounts
@@ -20,7 +20,7 @@ SIDE = 16
 NODES = 2 * SIDE
 LEGENDRE = np.array(np.polynomial.legendre.leggauss(SIDE)) / 2 + [[0.5], [0.0]]
 # The peak is followed out to this many of its widths, and is taken to be no wider than the density.
-PEAK_REACH, WIDEST_PEAK = 60.0, 2.0
+PEAK_REACH, NARROWEST_PEAK, WIDEST_PEAK = 60.0, 1e-9, 2.0
 # The rows of `Given.at_nodes`.
 Z, WEIGHT, MEAN, VARIANCE, THIRD, INNER = range(6)
 
@@ -40,6 +40,15 @@ class Given(NamedTuple):
     thirds: Floats
     block: Floats
     sums: Floats
+
+
+class Peak(NamedTuple):
+    """A peak of the time value, and the stretch of ``z`` that is nearer to it than to any other."""
+
+    centre: float
+    width: float
+    low: float
+    high: float
 
 
 @allocating
@@ -106,13 +115,35 @@ def load_roots(shape: Shape, given: Given, work: Work) -> int:
 
 
 @inner
-def load_moments(shape: Shape, root: int, roots: int, jump_triples: Floats, given: Given, work: Work) -> None:
-    """Fill ``given.at_nodes`` on the stretch of ``z`` that is nearer to this root than to any other."""
+def load_moments(shape: Shape, root: int, roots: int, jump_triples: Floats, given: Given, work: Work) -> Peak:
+    """Fill ``given.at_nodes`` around this root, or around the shape's guess if there is none."""
     centre = work.roots[root, 0] if roots else shape.guess
     low = 0.5 * (work.roots[root - 1, 0] + centre) if root else shape.low
     high = 0.5 * (work.roots[root + 1, 0] + centre) if root + 1 < roots else shape.high
-    _place_nodes(centre, low, high, roots > 0, given)
+    peak = Peak(centre, _peak_width(centre, given) if roots else WIDEST_PEAK, low, high)
+    _place_nodes(peak, given)
     _moments(jump_triples, given)
+    return peak
+
+
+@inner
+def slope_and_variance(z: float, given: Given, sizes: Floats) -> tuple[float, float]:
+    """The conditional mean's slope in `z`, and the variance around it. `sizes` is left holding each leg's mean."""
+    slope = variance = 0.0
+    for i in range(len(sizes)):
+        sizes[i] = given.amounts[i] * growth(given.loadings[i], z)
+        slope += sizes[i] * given.loadings[i]
+    for i in range(len(sizes)):
+        for j in range(len(sizes)):
+            variance += sizes[i] * sizes[j] * given.total[i, j]
+    return slope, variance
+
+
+@inner
+def side_stretch(peak: Peak, side: int) -> tuple[float, float]:
+    """How many widths the nodes reach below (0) or above (1) the centre, and the inverse hyperbolic sine of that."""
+    reach = clip((peak.high - peak.centre if side else peak.centre - peak.low) / peak.width, 0.0, PEAK_REACH)
+    return reach, log(reach + math.sqrt(1 + reach * reach))
 
 
 @inner
@@ -132,14 +163,14 @@ def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple
     exercised, one = given.sums[0], MAIN + 1
     roots = load_roots(shape, given, work)
     add_exercised(given.block, one, given.loadings, roots, work, exercised, given.sums[1])
-    value, skew_effect = sum_time_values(shape, roots, jump_triples, given, work)
+    value, skew_effect = _sum_time_values(shape, roots, jump_triples, given, work)
     for k in range(len(given.amounts)):
         value += exercised[k]
     return value, skew_effect
 
 
 @inner
-def sum_time_values(shape: Shape, roots: int, jump_triples: Floats, given: Given, work: Work) -> tuple[float, float]:
+def _sum_time_values(shape: Shape, roots: int, jump_triples: Floats, given: Given, work: Work) -> tuple[float, float]:
     """The integral of the time value, and of how far the third moment moves it."""
     nodes, value, skew_effect = given.at_nodes, 0.0, 0.0
     for root in range(max(roots, 1)):
@@ -154,21 +185,20 @@ def sum_time_values(shape: Shape, roots: int, jump_triples: Floats, given: Given
 
 
 @inner
-def _place_nodes(centre: float, low: float, high: float, peaked: bool, given: Given) -> None:
+def _peak_width(root: float, given: Given) -> float:
+    """The move in ``z`` that shifts the mean by one conditional deviation."""
+    slope, variance = slope_and_variance(root, given, given.thirds)
+    if not variance < (WIDEST_PEAK * slope) ** 2:
+        return WIDEST_PEAK
+    return max(math.sqrt(max(variance, 0.0)) / abs(slope), NARROWEST_PEAK)
+
+
+@inner
+def _place_nodes(peak: Peak, given: Given) -> None:
     """Gauss-Legendre nodes on each side of the centre, drawn in towards it by a hyperbolic sine."""
-    sizes, slope, variance = given.thirds, 0.0, 0.0
-    for i in range(len(sizes)):
-        sizes[i] = given.amounts[i] * growth(given.loadings[i], centre)
-        slope += sizes[i] * given.loadings[i]
-    for i in range(len(sizes)):
-        for j in range(len(sizes)):
-            variance += sizes[i] * sizes[j] * given.total[i, j]
-    width = WIDEST_PEAK
-    if peaked and variance < (WIDEST_PEAK * slope) ** 2:
-        width = max(math.sqrt(max(variance, 0.0)) / abs(slope), 1e-9)
+    centre, width = peak.centre, peak.width
     for side in range(2):
-        reach = clip((high - centre if side else centre - low) / width, 0.0, PEAK_REACH)
-        stretch, sign = log(reach + math.sqrt(1 + reach * reach)), 2.0 * side - 1
+        stretch, sign = side_stretch(peak, side)[1], 2.0 * side - 1
         for n in range(SIDE):
             rise = exp(stretch * LEGENDRE[0, n])
             z = centre + sign * width * 0.5 * (rise - 1 / rise)
@@ -194,8 +224,7 @@ def _moments(jump_triples: Floats, given: Given) -> None:
             for n in range(NODES):
                 nodes[INNER, n] = 0.0
             for k in range(j + 1):
-                # The number of orders in which these three legs can come.
-                third = thirds[k] * (1.0 if i == k else 3.0 if i == j or j == k else 6.0)
+                third = thirds[k] * orderings(i, j, k)
                 for n in range(NODES):
                     nodes[INNER, n] += third * sizes[k, n]
             second = given.total[i, j] * (1.0 if i == j else 2.0)
@@ -203,6 +232,12 @@ def _moments(jump_triples: Floats, given: Given) -> None:
                 pair = sizes[i, n] * sizes[j, n]
                 nodes[VARIANCE, n] += second * pair
                 nodes[THIRD, n] += pair * nodes[INNER, n]
+
+
+@inlined
+def orderings(i: int, j: int, k: int) -> float:
+    """In how many orders the legs ``i ≥ j ≥ k`` can come."""
+    return 1.0 if i == k else 3.0 if i == j or j == k else 6.0
 
 
 @inner

@@ -3,7 +3,7 @@
 Given ``z``, a raw moment is a sum of terms ``c exp(Vz − V²/2)``, where ``c`` holds some legs' amounts and ``V`` is
 the sum of their loadings. A term's derivative by the log of one of those amounts is itself, and by one of those
 loadings ``z − V`` times itself. The loadings matter because the main factor turns as the amounts move.
-The nodes follow the roots, which adds the derivative of the rule's own error.
+The nodes move too, with each peak's centre, width and ends, which adds the derivative of the rule's own error.
 """
 
 import math
@@ -13,35 +13,42 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.conditional_moments import (
+    LEGENDRE,
     MEAN,
+    NARROWEST_PEAK,
     NODES,
+    PEAK_REACH,
     SIDE,
     THIRD,
     VARIANCE,
     WEIGHT,
+    WIDEST_PEAK,
     Given,
+    Peak,
     Z,
     given_space,
     load_moments,
     load_roots,
     load_row,
-    sum_time_values,
+    orderings,
+    side_stretch,
+    slope_and_variance,
     third_moments,
 )
 from qbasket.numerics.elementary import normal_cdf, normal_pdf
-from qbasket.numerics.exercise import Work, growth, workspace
+from qbasket.numerics.exercise import Shape, Work, growth, workspace
 from qbasket.numerics.factors import find_main_factor
 from qbasket.numerics.shifted_lognormal import time_value_slopes
 
 # The main factor's turn is a difference over this part of the gross. A move of more than that many
 # times a loading's size is the factor changing sides at a tie, which does not move the price.
 TURN_STEP, LARGEST_TURN = 1e-8, 0.01
-# A root moves by this part of the gap between the nodes beside it.
-ROOT_STEP = 1e-3
 # A central moment given z that is this small a part of the legs' own variances may be rounding.
 NEGLIGIBLE = 1e-14
 # The first axis of the arrays that hold both kinds of derivative.
 LOG_AMOUNT, LOADING = range(2)
+# The rows of what is known of each node: its weighted time value, and that value's slope in z at a fixed weight.
+VALUE, BY_Z, MEAN_SLOPE, VARIANCE_SLOPE, NOISE = range(5)
 
 
 @compiled
@@ -52,32 +59,24 @@ def conditional_moment_slopes(
     legs = amounts.shape[1]
     factors, turned, scratch = np.empty((1, legs + 1)), np.empty((1, legs + 1)), np.empty((3, legs + 1))
     given, work = given_space(legs, factors), workspace(legs + 1)
-    weights, sums = np.empty((3, 4, NODES)), np.empty((2, legs + 1))
+    weights, by_node, sums = np.empty((2, 4, NODES)), np.empty((5, NODES)), np.empty((2, legs + 1))
     for row in range(len(strikes)):
         gross, shape = load_row(
             amounts[row], strikes[row], covariances[row], jump_pairs[row], factors, scratch, given, work
         )
         roots, slopes = load_roots(shape, given, work), results[row, 1:]
         _exercised_part(roots, given, work, slopes, sums)
-        time_value, rounding, gap = 0.0, 0.0, math.inf
+        by_guess = 0.0
         for root in range(max(roots, 1)):
-            load_moments(shape, root, roots, jump_triples[row], given, work)
-            value, noise, by_mean = _weigh_nodes(given, weights)
-            time_value, rounding, slopes[legs] = time_value + value, rounding + noise, slopes[legs] + by_mean
-            gap = min(gap, given.at_nodes[Z, SIDE] - given.at_nodes[Z, 0])
-            _add_terms(jump_triples[row], given, weights, sums)
-        for root in range(roots):
-            centre = work.roots[root, 0]
-            work.roots[root, 0] += ROOT_STEP * gap
-            moved, _ = sum_time_values(shape, roots, jump_triples[row], given, work)
-            work.roots[root, 0] = centre
-            if abs(moved - time_value) > rounding:
-                _follow_root(centre, (moved - time_value) / (ROOT_STEP * gap), given, slopes, sums)
+            peak = load_moments(shape, root, roots, jump_triples[row], given, work)
+            slopes[legs] += _weigh_nodes(given, weights, by_node)
+            _add_terms(jump_triples[row], given, weights, by_node[BY_Z], sums)
+            by_guess += _follow_peak(peak, root, roots, shape, by_node, given, work, slopes, sums)
         call = 0.0
         for k in range(legs + 1):
             slopes[k] += sums[LOG_AMOUNT, k] / given.amounts[k] if k < legs else 0.0
             call += slopes[k] * given.amounts[k]
-            slopes[k] += _by_turning(k, covariances[row], given, sums[LOADING], turned, scratch)
+            slopes[k] += _by_turning(k, covariances[row], given, sums[LOADING], shape.guess, by_guess, turned, scratch)
         results[row, 0] = gross * call
 
 
@@ -93,14 +92,14 @@ def _exercised_part(roots: int, given: Given, work: Work, slopes: Floats, sums: 
 
 
 @inner
-def _weigh_nodes(given: Given, weights: Floats) -> tuple[float, float, float]:
-    """Fill what a term of each order counts for. Return the time value, its rounding and its slope in the mean.
+def _weigh_nodes(given: Given, weights: Floats, by_node: Floats) -> float:
+    """Fill what a term of each order counts for, and each node's value. Return the time value's slope in the mean.
 
     The terms are those of central moments, whose centre moves with ``z``. Hence the slopes in ``z`` of the mean
     and the variance among the loadings' weights.
     """
-    sizes, nodes, total, rounding, by_mean = given.sizes, given.at_nodes, 0.0, 0.0, 0.0
-    mean_slopes, variance_slopes, noises = weights[0, 0], weights[1, 0], weights[2, 0]
+    sizes, nodes, by_mean = given.sizes, given.at_nodes, 0.0
+    mean_slopes, variance_slopes, noises = by_node[MEAN_SLOPE], by_node[VARIANCE_SLOPE], by_node[NOISE]
     for n in range(NODES):
         mean_slopes[n] = variance_slopes[n] = noises[n] = 0.0
     for i in range(len(sizes)):
@@ -115,22 +114,20 @@ def _weigh_nodes(given: Given, weights: Floats) -> tuple[float, float, float]:
     for n in range(NODES):
         deviation, weight, z = math.sqrt(max(nodes[VARIANCE, n], 1e-200)), nodes[WEIGHT, n], nodes[Z, n]
         value, first, second, third = time_value_slopes(nodes[MEAN, n], deviation, nodes[THIRD, n] / deviation**3)
-        total += weight * value
         if not nodes[VARIANCE, n] > noises[n] + 1e-200:
-            first = second = third = 0.0
-            rounding += weight * value
+            value = first = second = third = 0.0
         first, second, third = weight * first, weight * second / deviation, weight * third / deviation**2
         weights[LOG_AMOUNT, 1, n], weights[LOG_AMOUNT, 2, n], weights[LOG_AMOUNT, 3, n] = first, second, third
         weights[LOADING, 1, n] = z * first - 2 * second * mean_slopes[n] - 3 * third * variance_slopes[n]
         weights[LOADING, 2, n], weights[LOADING, 3, n] = z * second - 3 * third * mean_slopes[n], z * third
+        by_node[VALUE, n], by_node[BY_Z, n] = weight * value, first * mean_slopes[n] + second * variance_slopes[n]
         by_mean += first
-        rounding += (abs(second) + abs(third)) * noises[n] + NEGLIGIBLE * weight * deviation
-    return total, rounding, by_mean
+    return by_mean
 
 
 @inner
-def _add_terms(jump_triples: Floats, given: Given, weights: Floats, sums: Floats) -> None:
-    """Add each term of the first three moments to the derivatives by the legs that it holds."""
+def _add_terms(jump_triples: Floats, given: Given, weights: Floats, by_z: Floats, sums: Floats) -> None:
+    """Add each term of the first three moments to the derivatives by its legs, and those of the third to `by_z`."""
     sizes, loadings, triple = given.sizes, given.loadings, 0
     for i in range(len(sizes)):
         level = slope = 0.0
@@ -148,13 +145,14 @@ def _add_terms(jump_triples: Floats, given: Given, weights: Floats, sums: Floats
             third_moments(i, j, jump_triples[triple:], given)
             triple += j + 1
             for k in range(j + 1):
-                level = slope = 0.0
+                moment = given.thirds[k] * orderings(i, j, k)
+                level, slope, rate = 0.0, 0.0, moment * (loadings[i] + loadings[j] + loadings[k])
                 for n in range(NODES):
                     product = sizes[i, n] * sizes[j, n] * sizes[k, n]
                     level += weights[LOG_AMOUNT, 3, n] * product
                     slope += weights[LOADING, 3, n] * product
-                orders = 1.0 if i == k else 3.0 if i == j or j == k else 6.0
-                _credit((i, j, k), orders * given.thirds[k], level, slope, loadings, sums)
+                    by_z[n] += weights[LOG_AMOUNT, 3, n] * product * rate
+                _credit((i, j, k), moment, level, slope, loadings, sums)
 
 
 @inner
@@ -167,27 +165,116 @@ def _credit(legs: tuple[int, ...], moment: float, level: float, slope: float, lo
 
 
 @inner
-def _follow_root(root: float, by_root: float, given: Given, slopes: Floats, sums: Floats) -> None:
-    """Add what each term and each loading do to the call by moving a root, and so the nodes."""
+def _follow_peak(
+    peak: Peak,
+    root: int,
+    roots: int,
+    shape: Shape,
+    by_node: Floats,
+    given: Given,
+    work: Work,
+    slopes: Floats,
+    sums: Floats,
+) -> float:
+    """Add what each term and loading do to the call by moving a peak's nodes. Return the slope in the shape's guess."""
+    by_centre = by_log_width = 0.0
+    for side in range(2):
+        by_shift, by_scale, by_end = _by_placement(peak, side, by_node, given.at_nodes[Z])
+        by_centre, by_log_width, neighbour = by_centre + by_shift, by_log_width + by_scale, root + 2 * side - 1
+        if 0 <= neighbour < roots:
+            by_centre += by_end / 2
+            _follow_root(work.roots[neighbour, 0], by_end / 2, shape, given, slopes, sums)
+        else:
+            _follow_edge(side, by_end, given, sums)
+    if not roots:
+        return by_centre
+    if NARROWEST_PEAK < peak.width < WIDEST_PEAK:
+        by_centre += _follow_width(peak.centre, by_log_width, given, sums)
+    _follow_root(peak.centre, by_centre, shape, given, slopes, sums)
+    return 0.0
+
+
+@inner
+def _by_placement(peak: Peak, side: int, by_node: Floats, nodes: Floats) -> tuple[float, float, float]:
+    """The derivatives of one side's sum by the peak's centre, the log of its width, and its end on that side.
+
+    The node at ``x`` in the unit interval is ``centre ± width sinh(stretch x)``. Its weight holds the normal density
+    there, and the derivative of that map.
+    """
+    (reach, stretch), sign = side_stretch(peak, side), 2.0 * side - 1
+    by_centre = by_log_width = by_stretch = 0.0
+    for n in range(side * SIDE, (side + 1) * SIDE):
+        value, offset, x = by_node[VALUE, n], nodes[n] - peak.centre, LEGENDRE[0, n - side * SIDE]
+        by_z, spacing = by_node[BY_Z, n] - nodes[n] * value, math.sqrt(peak.width**2 + offset**2)
+        by_centre += by_z
+        by_log_width += by_z * offset + value
+        by_stretch += by_z * sign * x * spacing + value * (x * abs(offset) / spacing + 1 / stretch)
+    by_reach = by_stretch / math.sqrt(1 + reach * reach) if 0 < reach < PEAK_REACH else 0.0
+    by_end = sign * by_reach / peak.width
+    return by_centre - by_end, by_log_width - reach * by_reach, by_end
+
+
+@inner
+def _follow_width(root: float, by_log_width: float, given: Given, sums: Floats) -> float:
+    """The width is the conditional deviation over the mean's slope. Return what it adds to the slope in the root."""
+    sizes, loadings, by_root = given.thirds, given.loadings, 0.0
+    slope, variance = slope_and_variance(root, given, sizes)
+    for k in range(len(sizes)):
+        covariance = explained = 0.0
+        for j in range(len(sizes)):
+            covariance += sizes[j] * given.total[k, j]
+            explained += sizes[j] * (1 + given.total[k, j]) * loadings[j]
+        by_log_size = by_log_width * sizes[k] * (covariance / variance - loadings[k] / slope)
+        by_root += by_log_size * loadings[k]
+        sums[LOG_AMOUNT, k] += by_log_size
+        sums[LOADING, k] += by_log_size * (root - loadings[k])
+        sums[LOADING, k] -= by_log_width * sizes[k] * (explained / variance + 1 / slope)
+    return by_root
+
+
+@inner
+def _follow_root(root: float, by_root: float, shape: Shape, given: Given, slopes: Floats, sums: Floats) -> None:
+    """A root moves so as to keep the mean at the strike, unless it is held at an edge of the range."""
+    if not shape.low < root < shape.high:
+        _follow_edge(int(root > 0), by_root, given, sums)
+        return
     steepness = 0.0
     for k in range(len(slopes)):
         steepness += given.amounts[k] * given.loadings[k] * growth(given.loadings[k], root)
-    for k in range(len(slopes)):
+    for k in range(len(slopes) if by_root else 0):
         change = -by_root * growth(given.loadings[k], root) / steepness
         slopes[k] += change
         sums[LOADING, k] += change * given.amounts[k] * (root - given.loadings[k])
 
 
 @inner
+def _follow_edge(side: int, by_edge: float, given: Given, sums: Floats) -> None:
+    """The range of ``z`` ends a fixed distance below (0) the least loading, and above (1) the largest."""
+    outermost, sign = 0, 2.0 * side - 1
+    for k in range(len(given.amounts)):
+        if given.amounts[k] and sign * given.loadings[k] > sign * given.loadings[outermost]:
+            outermost = k
+    sums[LOADING, outermost] += by_edge
+
+
+@inner
 def _by_turning(
-    k: int, covariance: Floats, given: Given, by_loadings: Floats, turned: Floats, scratch: Floats
+    k: int,
+    covariance: Floats,
+    given: Given,
+    by_loadings: Floats,
+    guess: float,
+    by_guess: float,
+    turned: Floats,
+    scratch: Floats,
 ) -> float:
-    """What term k adds to the call's derivative by turning the main factor."""
+    """What term k adds to the call's derivative by turning the main factor, and by moving the guess at a root."""
     amount, step = given.amounts[k], math.copysign(TURN_STEP, given.amounts[k])
     given.amounts[k] += step
-    find_main_factor(given.amounts, covariance, turned, scratch)
+    shift = find_main_factor(given.amounts, covariance, turned, scratch) - guess
     given.amounts[k] = amount
-    change = moved = size = 0.0
+    change = by_guess * shift if abs(shift) < LARGEST_TURN else 0.0
+    moved = size = 0.0
     for leg in range(len(covariance)):
         turn = turned[0, leg] - given.loadings[leg]
         change, moved, size = change + by_loadings[leg] * turn, moved + abs(turn), size + abs(given.loadings[leg])

@@ -78,9 +78,10 @@ def test_an_intensity_of_zero_has_a_slope(engine, settings):
 @pytest.mark.parametrize(("engine", "settings"), [*MOMENT_ENGINES, (qb.ConditionalMomentEngine, {})])
 def test_short_expiries_and_tight_spreads_lose_no_digits(engine, settings, expiry, correlation):
     option = basket_option([50, 200], [0.2, 0.201], correlation, [2, -0.5], 0.01, expiry, engine=engine, **settings)
-    assert_hooks_match_bumping(
-        option, ["delta"] if engine is qb.ConditionalMomentEngine else ["delta", "vega", "theta"], 1e-3
-    )
+    if engine is qb.ConditionalMomentEngine:
+        assert_hooks_match_bumping(option, ["delta"], 2e-6)
+    else:
+        assert_hooks_match_bumping(option, ["delta", "vega", "theta"], 1e-3)
 
 
 def test_a_shifted_lognormal_with_no_skew_has_a_delta():
@@ -91,7 +92,7 @@ def test_a_shifted_lognormal_with_no_skew_has_a_delta():
 @pytest.mark.parametrize("kind", ["call", "put"])
 @pytest.mark.parametrize("model", MIXTURES)
 def test_conditional_moment_delta_matches_bumping(model, kind):
-    assert_hooks_match_bumping(sample_option(model, qb.ConditionalMomentEngine, kind=kind), FIRST_ORDER, 2e-4)
+    assert_hooks_match_bumping(sample_option(model, qb.ConditionalMomentEngine, kind=kind), FIRST_ORDER)
 
 
 @pytest.mark.parametrize(
@@ -101,12 +102,13 @@ def test_conditional_moment_delta_matches_bumping(model, kind):
         ([0.3, 0.2], 0.5, [1.1, -0.9], 0.0, 1.0),
         ([0.3, 0.5], 0.9, [1.5, -0.9], 50.0, 4.0),
         ([0.4, 0.3], -0.9, [0.5, 0.6], 100.0, 2.0),
+        ([0.4, 0.3], -0.6, [0.5, 0.6], 50.0, 2.0),
     ],
-    ids=["one factor", "exchange", "long spread", "two roots"],
+    ids=["one factor", "exchange", "long spread", "two roots", "no root"],
 )
-def test_conditional_moment_delta_follows_its_factor_and_roots(vols, correlation, weights, strike, expiry):
+def test_conditional_moment_delta_follows_its_factor_and_nodes(vols, correlation, weights, strike, expiry):
     option = basket_option([100, 96], vols, correlation, weights, strike, expiry, engine=qb.ConditionalMomentEngine)
-    assert_hooks_match_bumping(option, ["delta"], 1e-3)
+    assert_hooks_match_bumping(option, ["delta"], 2e-6)
 
 
 @pytest.mark.parametrize("direction", ["optimal", "forward", "weights"])

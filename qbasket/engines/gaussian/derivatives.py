@@ -47,11 +47,14 @@ class Slopes(NamedTuple):
         return CallDerivatives(amounts, strikes, self.curvatures, halves, warnings=doubtful)
 
 
-def with_a_strike(rows: GaussianRows) -> GaussianRows:
+def nonzero_strikes(strikes: Floats, amounts: Floats) -> Floats:
     """A strike of 0 has no term to carry its exercise probability, so it gets one far below rounding."""
-    if rows.strikes.all():
-        return rows
-    return rows._replace(strikes=np.where(rows.strikes != 0, rows.strikes, 1e-30 * np.abs(rows.amounts).sum(axis=1)))
+    return np.where(strikes != 0, strikes, 1e-30 * np.abs(amounts).sum(axis=-1))
+
+
+def with_a_strike(rows: GaussianRows) -> GaussianRows:
+    """The rows with `nonzero_strikes`."""
+    return rows if rows.strikes.all() else rows._replace(strikes=nonzero_strikes(rows.strikes, rows.amounts))
 
 
 class Plans(NamedTuple):

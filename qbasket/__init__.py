@@ -61,7 +61,8 @@ if typing.TYPE_CHECKING:
     from qbasket.analysis.history import historical_correlation, historical_vols
     from qbasket.analysis.implied import implied_correlation, implied_vol
     from qbasket.analysis.scenarios import Scenario, run_scenarios
-    from qbasket.io.processes import load_process, save_process
+    from qbasket.io.market_reader import load_process
+    from qbasket.io.market_writer import save_process
     from qbasket.io.trades import read_trades
 else:
     # Each name's module, imported on first use: a program that only prices does not pay for these.
@@ -80,8 +81,8 @@ else:
         "implied_vol": "analysis.implied",
         "Scenario": "analysis.scenarios",
         "run_scenarios": "analysis.scenarios",
-        "load_process": "io.processes",
-        "save_process": "io.processes",
+        "load_process": "io.market_reader",
+        "save_process": "io.market_writer",
         "read_trades": "io.trades",
     }
 

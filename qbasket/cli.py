@@ -25,7 +25,7 @@ from qbasket.errors import InputError, QBasketError, QBasketWarning
 from qbasket.extras import require
 from qbasket.instruments.greeks import GREEKS
 from qbasket.io import reports
-from qbasket.io.processes import MarketFile
+from qbasket.io.market_reader import MarketFile
 from qbasket.io.results import check_output, write_results
 from qbasket.io.scenarios import MOVES, read_scenarios
 from qbasket.io.tables import column_key
@@ -94,7 +94,8 @@ class _Job:
             process = market_file.load()
         if output:
             check_output(output, [trades, market, *market_file.tables, *others])
-        book = read_trades(trades, **reading)
+        with _warnings_told():
+            book = read_trades(trades, **reading)
         if output:
             check_output(output, shape=book.shape)
         columns = [name for given in carry for name in ([given] if given in book.columns else _split([given]))]

@@ -35,6 +35,9 @@ class Column:
     def holds(self, characters: str) -> bool:
         return any(character in piece for piece in self.pieces for character in characters)
 
+    def is_ascii(self) -> bool:
+        return all(map(str.isascii, self.pieces))
+
     def is_empty(self) -> bool:
         return not any(self.cells())
 

@@ -19,21 +19,25 @@ OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp93
 SAMPLE_BYTES = 4096
 
 
-def open_text(name: str, data: bytes, given: str | None = None) -> io.TextIOWrapper:
-    """The bytes as a stream of text, with the line ends as they were saved. A byte-order mark outranks `given`."""
+def open_text(name: str, data: bytes, given: str | None) -> tuple[io.TextIOWrapper, str | None]:
+    """The bytes as a stream of text, with the line ends as they were saved; and the encoding, if it is only a guess.
+
+    A byte-order mark outranks `given`.
+    """
     declared = next((encoding for mark, encoding in MARKS.items() if data.startswith(mark)), None)
     if given is not None and not declared:
-        return _opened_as(name, data, given)
+        return _opened_as(name, data, given), None
     encoding = declared or _unmarked_utf16(data[:SAMPLE_BYTES]) or "utf-8"
     if encoding.startswith("utf-8") and data.count(0, 0, SAMPLE_BYTES) > 3:
         raise InputError(f"{name} is neither text nor an .xlsx workbook; save it as CSV or .xlsx")
+    guess = None
     try:
         data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{name} is damaged: byte {error.start} is not {encoding}; save it again") from None
-        encoding = _code_page(data)
-    return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace", newline="")
+        guess = _code_page(data)
+    return io.TextIOWrapper(io.BytesIO(data), guess or encoding, errors="replace", newline=""), guess
 
 
 def _opened_as(name: str, data: bytes, encoding: str) -> io.TextIOWrapper:

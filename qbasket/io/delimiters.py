@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
 from qbasket.errors import InputError
-from qbasket.io.decoding import open_text
 from qbasket.io.limits import HEADER_LINES, MAX_LINES, check_size
 
 DELIMITERS = ",;\t|"
@@ -16,9 +15,8 @@ Row = tuple[int, list[str]]  # a line number, and the cells that begin on that l
 HeaderTest = Callable[[list[str]], bool]
 
 
-def text_rows(name: str, data: bytes, is_header: HeaderTest, encoding: str | None) -> tuple[str, Iterator[Row]]:
+def text_rows(name: str, stream: Iterator[str], is_header: HeaderTest) -> tuple[str, Iterator[Row]]:
     """The delimiter, and the rows from the header on. There are none if no line is a header."""
-    stream = open_text(name, data, encoding)
     top = [line.lstrip("\ufeff") for line in islice(stream, HEADER_LINES)]
     declared = DECLARATION.fullmatch(top[0]) if top else None
     delimiters = declared[1] if declared else DELIMITERS

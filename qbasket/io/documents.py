@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import os
 import pathlib
 import re
 import tomllib
@@ -14,19 +13,13 @@ import tomli_w
 from qbasket.checks import brief, suggestion
 from qbasket.errors import InputError
 from qbasket.io.atomic import replacing
+from qbasket.io.paths import read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 128_000_000
 
 # tomli_w gives each entry a line, and escapes line breaks in text, so this matches only arrays of numbers or dates.
 TALL_ARRAY = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
-
-
-def as_path(path: str | os.PathLike[str]) -> pathlib.Path:
-    """A file's path, with ``~`` expanded."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"path must be a file's name, not {brief.repr(path)}")
-    return pathlib.Path(os.path.expanduser(path))
 
 
 @contextlib.contextmanager
@@ -40,11 +33,7 @@ def blaming(place: object) -> Iterator[None]:
 
 def read_document(path: pathlib.Path) -> dict[str, Any]:
     """The keys of a TOML file, less its format version, which is checked."""
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    data = read_bytes(path, MAX_BYTES)
     with blaming(path):
         _check_size(data)
         text = _decoded(data)

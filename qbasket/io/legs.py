@@ -1,7 +1,5 @@
 """Joining the rows of a file with a row per leg into trades."""
 
-from collections.abc import Iterable
-
 import attrs
 import numpy as np
 import pandas as pd
@@ -76,25 +74,6 @@ class Legs:
         matrix, named = np.zeros((len(positions), len(self.first_rows))), assets >= 0
         matrix[assets[named], self.trade_of_row[named]] = values[named]
         return {names[key]: matrix[position] for key, position in positions.items()}
-
-    def mark_splits(self, terms: dict[str, Cells], weights: Iterable[Floats]) -> None:
-        """Mark neighbouring trades that look like the parts of one, split by a mistyped id. Takes a row a trade."""
-        buys, sells = np.zeros((2, len(self.first_rows)), bool)
-        apart = np.ones_like(buys[1:])  # each trade holds none of the assets of the one before
-        for column in weights:
-            buys |= column > 0
-            sells |= column < 0
-            apart &= (column[1:] == 0) | (column[:-1] == 0)
-        codes = np.array([pd.factorize(cells)[0] for role, cells in terms.items() if role != "id"])
-        same_terms = (codes[:, 1:] == codes[:, :-1]).all(axis=0)
-        no_terms = (codes < 0).all(axis=0) & (buys | sells)
-        never_above_strike = sells & ~buys & (terms["strike"] >= 0)
-        ids = pd.factorize(np.array(["".join(str(name).casefold().split()) for name in terms["id"]], object))[0]
-        telling = never_above_strike[1:] | never_above_strike[:-1] | (ids[1:] == ids[:-1])
-        for first in np.flatnonzero(no_terms[1:] | (apart & same_terms & telling)).tolist():
-            pair = " and ".join(map(repr, terms["id"][first : first + 2]))
-            for row in self.first_rows[first : first + 2].tolist():
-                self.reader.faults.setdefault(row, f"{pair} look like parts of one trade; check their ids")
 
     def _first_filled(self, cells: Cells) -> Ints:
         """For each trade, the first of its rows with a value, or else its first row."""

@@ -1,19 +1,20 @@
 """The asset and correlation tables that a market file may name."""
 
-import pathlib
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
-from qbasket.checks import brief, choice, listing, suggestion
-from qbasket.errors import InputError
+from qbasket.checks import brief, listing, suggestion
+from qbasket.errors import InputError, warn
+from qbasket.io.delimiters import HeaderTest
 from qbasket.io.documents import blaming
-from qbasket.io.tables import Table, column_key, read_table
+from qbasket.io.table_files import TableFile
+from qbasket.io.tables import Table, column_key
 from qbasket.numerics.arrays import Floats
 
+TABLE_OPTIONS = ("sheet", "decimal", "encoding")
 OTHER_NAMES = {
     "asset": ("name", "asset name", "ticker", "symbol", "underlying"),
     "spot": ("price", "spot price", "quote", "last"),
@@ -26,55 +27,22 @@ FLAGS = {
     **dict.fromkeys(["true", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero"], True),
     **dict.fromkeys(["false", "no", "n", "0", "falsch", "faux", "falso", ""], False),
 }
-# A bare number above these has most likely lost its percent sign.
-MOST_VOL, MOST_YIELD = 5.0, 1.0
 
 
-@attrs.frozen
-class TableFile:
-    """A CSV or Excel file, and how to read it."""
-
-    path: pathlib.Path
-    sheet: Any = None
-    decimal: Any = None
-    encoding: Any = None
-
-    def read(self, is_header: Callable[[list[str]], bool], is_label: Callable[[str], bool], expected: str) -> Table:
-        """The table. Every row lines up with its header."""
-        decimal = None if self.decimal is None else choice(self.decimal, "decimal", (".", ","))
-        try:
-            table = read_table(
-                self.path,
-                is_header=is_header,
-                decimal=decimal,
-                sheet=self.sheet,
-                encoding=self.encoding,
-                is_label=is_label,
-                expected=expected,
-            )
-        except InputError as error:
-            if "decimal=" not in str(error) and "sheet=" not in str(error):
-                raise
-            raise InputError(f'{error}, written in the market file as {{file = "{self.path.name}", ...}}') from None
-        for row, problem in table.problems.items():
-            raise InputError(f"{table.name}: line {table.lines[row]}: {problem}")
-        return table
-
-
-def read_assets(file: TableFile, keys: Sequence[str], *, vols_are_fractions: bool) -> dict[str, dict[str, Any]]:
-    """Each asset's entries under the keys. An empty cell gives no entry."""
+def read_assets(file: TableFile, keys: Sequence[str], limits: Mapping[str, float]) -> dict[str, dict[str, Any]]:
+    """Each asset's entries under the keys. An empty cell gives no entry, and one beyond its limit needs a %."""
     known = {
         column_key(spelling): key
         for key in ("asset", *keys)
         for name in (key, *OTHER_NAMES.get(key, ()))
         for spelling in (name, f"{name}s", f"{name[:-1]}ies")
     }
-    table = file.read(
+    table = _read(
+        file,
         lambda cells: len({known.get(column_key(cell)) for cell in cells} - {None}) >= 2,
         lambda heading: known.get(column_key(heading)) == "asset",
         "the columns asset and spot",
     )
-    limits = {"dividend_yield": MOST_YIELD} | ({"vol": MOST_VOL} if vols_are_fractions else {})
     with blaming(table.name):
         columns = _asset_columns(table, known)
         assets: dict[str, dict[str, Any]] = {}
@@ -111,7 +79,8 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
             raise InputError(f"there is no {axis} for {listing(missing)}; add it")
         return [found[asset] for asset in range(len(assets))]
 
-    table = file.read(
+    table = _read(
+        file,
         lambda cells: sum(position(cell) is not None for cell in cells) >= min(len(assets), 2),
         lambda heading: position(heading) is None,
         f"the assets {listing(assets)}",
@@ -130,6 +99,23 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
         for i, j in np.argwhere(np.isnan(matrix))[:1]:
             raise InputError(f"both cells for {assets[i]!r} and {assets[j]!r} are empty; fill one, if only with 0")
     return matrix
+
+
+def _read(file: TableFile, is_header: HeaderTest, is_label: Callable[[str], bool], expected: str) -> Table:
+    """The table, with its doubts warned of. Every row lines up with its header."""
+
+    def with_remedy(message: str) -> str:
+        has_option = any(f"{option}=" in message for option in TABLE_OPTIONS)
+        return message + f', written in the market file as {{file = "{file.path.name}", ...}}' * has_option
+
+    try:
+        table = file.read(is_header, is_label, expected)
+    except InputError as error:
+        raise InputError(with_remedy(str(error))) from None
+    for row, problem in table.problems.items():
+        raise InputError(f"{table.name}: line {table.lines[row]}: {problem}")
+    warn(map(with_remedy, table.doubts))
+    return table
 
 
 def _asset_columns(table: Table, known: dict[str, str]) -> dict[str, int]:

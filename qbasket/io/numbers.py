@@ -74,7 +74,7 @@ def _plain_numbers(cells: Sequence[str], mark: str) -> list[float] | None:
 
 def why_not_a_number(cell: str, mark: str) -> str:
     if cell.startswith("="):
-        return f"{cell!r} is a formula with no saved result; open the file in a spreadsheet and save it"
+        return f"{cell!r} is a formula with no saved result; recalculate the file in a spreadsheet and save it"
     if any(not math.isnan(parse_number(cell, other)) for other in MARKS):
         return f"{cell!r} is not a number where the decimal mark is {mark!r}"
     return f"{shown(cell)!r} is not a number"

@@ -7,9 +7,13 @@ import pandas as pd
 
 from qbasket.analysis.source_lines import SourceLines
 from qbasket.analysis.trades import SALES, SIDES
+from qbasket.errors import warn
 from qbasket.io.dates import checked_order
 from qbasket.io.legs import Legs
-from qbasket.io.tables import column_key, read_table
+from qbasket.io.paths import as_path
+from qbasket.io.split_trades import mark_lost_legs, mark_splits, possible_splits
+from qbasket.io.table_files import TableFile
+from qbasket.io.tables import column_key
 from qbasket.io.trade_cells import CellReader, Cells, rows_where
 from qbasket.io.trade_headings import find_roles, is_header, is_label
 from qbasket.numerics.arrays import Ints
@@ -32,18 +36,10 @@ def read_trades(
 
     A file that can be read in two ways raises `InputError`. Then ``date_order`` (``"dmy"``, ``"mdy"`` or ``"ymd"``),
     ``decimal`` (``"."`` or ``","``) or ``sheet`` (a name, or a position from 0) settles it. A text file's code page is
-    guessed, unless ``encoding`` names it, as ``"cp1250"`` does.
+    guessed, unless ``encoding`` names it, as ``"cp1250"`` does. What was read but may be wrong is warned of.
     """
     date_order = checked_order(date_order)
-    table = read_table(
-        path,
-        is_header=is_header,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-        is_label=is_label,
-        expected="'strike' and 'expiry'",
-    )
+    table = TableFile(as_path(path), sheet, decimal, encoding).read(is_header, is_label, "'strike' and 'expiry'")
     roles, reader = find_roles(table), CellReader(table)
     if "error" in roles:
         reader.faults |= {row: reason for row, reason in enumerate(table.text(roles["error"])) if reason}
@@ -53,19 +49,26 @@ def read_trades(
         for column in range(len(table.header))
         if column not in roles.values() and not _is_row_number(reader, column)
     }
+    doubts = list(table.doubts)
     if "asset" in roles:
         legs = Legs.group(reader, terms, roles["id"])
-        trade_of_row, first_rows = legs.trade_of_row, legs.first_rows
-        terms = {role: legs.term(cells, roles[role]) for role, cells in terms.items()}
-        _mark_sales(reader, terms, trade_of_row, roles.get("weight"))
+        trade_of_row, first_rows, by_leg = legs.trade_of_row, legs.first_rows, terms
+        terms = {role: legs.term(cells, roles[role]) for role, cells in by_leg.items()}
+        _mark_sales(reader, terms, trade_of_row, roles["weight"])
         weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, "error", *map(str.casefold, others)})
-        legs.mark_splits(terms, weights.values())
+        mark_lost_legs(legs, by_leg)
+        mark_splits(legs, terms, weights.values())
         others = weights | {heading: legs.note(cells) for heading, cells in others.items()}
+        errors = _errors(reader, terms, roles, trade_of_row, first_rows)
+        # Where only first legs give a strike, a leg with a mistyped id has none, and is marked.
+        if not (len(first_rows) == pd.notna(by_leg["strike"]).sum() < len(trade_of_row)):
+            doubts += possible_splits(legs, terms, weights.values(), pd.isna(errors))
     else:
-        trade_of_row = first_rows = np.arange(len(table.lines))
-        _mark_sales(reader, terms, trade_of_row, None)
+        first_rows = np.arange(len(table.lines))
+        _mark_sales(reader, terms, first_rows, None)
         others = dict(sorted(others.items(), key=lambda column: column[1].dtype == object))
-    errors = _errors(reader, terms, roles, trade_of_row, first_rows)
+        errors = _errors(reader, terms, roles, first_rows, first_rows)
+    warn(doubts)
     columns = terms | others | {"error": errors}
     trades = pd.DataFrame({name: _series(name, cells) for name, cells in columns.items()}, copy=False)
     SourceLines.attach(trades, table.name, table.lines[first_rows])

@@ -92,6 +92,14 @@ def test_an_unclear_decimal_mark_is_settled_in_the_market_file(tmp_path):
     assert process.market.spots["X"].value == 1.2
 
 
+def test_a_guessed_code_page_is_named_in_the_market_file(tmp_path):
+    (tmp_path / "old.csv").write_text("asset,spot,vol\nÖl,90,0.3\n", encoding="cp1252")
+    market = 'model = "black_scholes"\nrate = 0\nassets = '
+    with pytest.warns(qb.AccuracyWarning, match="'Öl'.*written in the market file"):
+        load(tmp_path, market=market + '"old.csv"')
+    assert load(tmp_path, market=market + '{file = "old.csv", encoding = "cp1252"}').market.assets == ("Öl",)
+
+
 def test_curves_fill_a_tables_empty_cells(tmp_path):
     curves = '[curves."007"]\nvol = {pillars = [1, 2], vols = [0.4, 0.35]}'
     process = load(tmp_path, ASSETS.replace("0.4", ""), market=MARKET + curves)

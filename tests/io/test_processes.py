@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import qbasket as qb
 from qbasket.io import documents
-from qbasket.io.processes import MODELS
+from qbasket.io.market_models import MODELS
 from tests.models import PARAMETERS, every_model, sample_market, sample_process
 
 # Later releases must open these files as they are. A new format gets a folder of its own.

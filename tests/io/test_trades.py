@@ -6,7 +6,7 @@ import pytest
 
 import qbasket as qb
 from qbasket.analysis.source_lines import line_prefixes
-from qbasket.io import tables
+from qbasket.io import table_files
 
 CLEAN = """\
 id,kind,strike,expiry,quantity,WTI,Brent
@@ -74,7 +74,7 @@ def errors(trades):
     ],
 )
 def test_every_way_of_saving_gives_the_same_trades(read, text, encoding):
-    trades = read(text, encoding)
+    trades = read(text, encoding, encoding="cp1252" if encoding == "cp1252" else None)
     assert errors(trades) == ["", ""]
     pd.testing.assert_frame_equal(trades.drop(columns="error"), EXPECTED, check_exact=True)
 
@@ -85,7 +85,6 @@ def test_accents_saved_as_separate_characters_are_composed(read):
 
 def test_a_code_page_can_be_named(read):
     text = CLEAN.replace("Öl", "Łódź")
-    assert read(text, "cp1250")["id"][1] != "Łódź"
     assert read(text, "cp1250", encoding="cp1250")["id"][1] == "Łódź"
     assert read(text, "utf-8-sig", encoding="cp1250")["id"][1] == "Łódź"
     for name, words in {"utf-8": "not in the encoding 'utf-8'", "polish": "not 'polish'", 1250: "not 1250"}.items():
@@ -95,7 +94,25 @@ def test_a_code_page_can_be_named(read):
 
 def test_a_cyrillic_code_page_is_recognised(read):
     name = "Опцион на разницу цен нефти"
-    assert read(CLEAN.replace("Öl", name), "cp1251")["id"][1] == name
+    with pytest.warns(qb.AccuracyWarning, match="as cp1251"):
+        assert read(CLEAN.replace("Öl", name), "cp1251")["id"][1] == name
+
+
+@pytest.mark.parametrize(
+    ("text", "saved_as", "place"),
+    [
+        (CLEAN, "cp1252", "as cp1252 gives 'Öl' .line 3, column 'id'"),
+        (CLEAN.replace("Öl", "Łódź"), "cp1250", "gives '£ódŸ'"),
+        ("strike,expiry,Öl\n4,1,1\n-5.5,1,1", "mac-roman", "gives the heading '…l'"),
+    ],
+)
+def test_text_that_rests_on_a_guessed_code_page_is_warned_of(read, text, saved_as, place):
+    with pytest.warns(qb.AccuracyWarning, match=f"{place}.*encoding="):
+        assert list(read(text, saved_as)["strike"]) == [4, -5.5]
+
+
+def test_a_code_page_that_touches_only_titles_and_numbers_is_not_warned_of(read):
+    assert read("Buch für Januar\nstrike;expiry\n1\u00a0200,5 €;1", "cp1252")["strike"][0] == 1200.5
 
 
 @pytest.mark.parametrize(
@@ -145,6 +162,19 @@ def test_between_commas_a_point_is_decimal_and_one_slip_does_not_change_that(rea
         read('strike,expiry,A\n60.125,1,1\n"5,5",1,1')
 
 
+@pytest.mark.parametrize(("mark", "other"), [(",", "5"), (",", "250"), (",", "2,5"), (",", "1,300"), (".", "5")])
+def test_a_number_that_may_be_in_thousands_is_warned_of_until_the_mark_is_named(read, mark, other):
+    text = f"strike;expiry;qty\n4,5;1;1,234\n4;1;{other}".replace(",", mark)
+    with pytest.warns(qb.AccuracyWarning, match=r"'1.234' .line 2, column 'qty'. is read as 1\.234"):
+        read(text)
+    assert read(text, decimal=mark)["quantity"][0] == 1.234
+
+
+@pytest.mark.parametrize("other", ["0,125", "1234,567", "1,0852"])
+def test_a_column_that_plainly_has_three_decimals_is_not_doubted(read, other):
+    assert read(f"strike;expiry\n1,234;1\n{other};1")["strike"][0] == 1.234
+
+
 def test_ids_have_no_say_in_the_decimal_mark(read):
     assert list(read("id;strike;expiry\n1.1;2,5;1").iloc[0, :2]) == ["1.1", 2.5]
 
@@ -192,8 +222,32 @@ def test_a_mistyped_id_marks_both_parts_of_its_trade(read, legs):
     assert not other
 
 
-def test_neighbours_that_only_share_their_terms_are_separate_trades(read):
-    assert errors(read(f"{LEGS}T1,4,1,A,1\nT2,4,1,B,1\nt2,4,1,B,1\nT3,-4,1,A,-1\nT4,-4,1,B,-1")) == [""] * 5
+@pytest.mark.parametrize(
+    "legs",
+    [
+        "T1,4,1,A,1\nT7,4,1,B,1",
+        "T1,4,1,A,1\nT7,4,1,B,1\nT1,4,1,C,1",
+        "T1,4,1,A,1\nT2,5,1,A,1\nT7,4,1,B,1\nT2,5,1,B,1",
+        "T1,4,1,A,1\nT1,4,1,B,1\nT7,4,1,C,1\nT7,4,1,D,1",
+        "T1,-4,1,A,-1\nT7,-4,1,B,-1",
+    ],
+)
+def test_trades_that_may_be_one_basket_with_a_mistyped_id_are_read_with_a_warning(read, legs):
+    with pytest.warns(qb.AccuracyWarning, match=r"'T1' .line 2. and 'T7' .line \d. have the same terms"):
+        assert not any(errors(read(LEGS + legs)))
+
+
+@pytest.mark.parametrize(
+    "legs", ["T1,4,1,A,1\nT2,5,1,B,1", "T1,4,1,A,1\nT1,4,1,B,1\nT2,4,1,B,1", "T1,4,1,A,1\nT1,,,B,1\nT2,4,1,C,1"]
+)
+def test_trades_that_cannot_be_one_basket_are_read_without_a_word(read, legs):
+    assert errors(read(LEGS + legs)) == ["", ""]
+
+
+def test_a_leg_with_its_neighbours_id_marks_both_trades(read):
+    found = errors(read(f"{LEGS}T1,4,1,A,1\nT2,4,1,B,1\nT2,5,1,C,1\nT3,6,1,A,1"))
+    assert found[0] == "line 2: the leg on line 3 has these terms, and may belong here; check its id"
+    assert found[1:] == ["line 4: strike differs from that of the same trade on line 3", ""]
 
 
 def test_a_sale_with_a_positive_quantity_is_not_read_as_a_purchase(read):
@@ -246,10 +300,20 @@ def test_a_file_that_cannot_be_read_says_why(read, text, message):
         read(text)
 
 
-def test_a_missing_or_oversized_file_is_refused(tmp_path):
+def test_a_path_may_start_at_home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "trades.csv").write_text(CLEAN, encoding="utf-8")
+    assert list(qb.read_trades("~/trades.csv")["strike"]) == [4, -5.5]
+
+
+def test_a_missing_or_oversized_file_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(table_files, "MAX_BYTES", 1000)
+    with pytest.raises(qb.InputError, match="path must be a file's name"):
+        qb.read_trades(EXPECTED)
     with pytest.raises(qb.InputError, match=r"absent\.csv"):
         qb.read_trades(tmp_path / "absent.csv")
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(tables.MAX_BYTES + 1)
-    with pytest.raises(qb.InputError, match="500,000,000 bytes"):
+        file.truncate(1001)
+    with pytest.raises(qb.InputError, match="1,000 bytes"):
         qb.read_trades(tmp_path / "huge.csv")

@@ -26,6 +26,24 @@ def workbook(**sheets):
     return book
 
 
+def edit(path, replacements):
+    """Change the XML, to make what openpyxl does not write."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            for old, new in replacements.items():
+                content = content.replace(old, new)
+            archive.writestr(name, content)
+
+
+def with_formulas(path, second_result, flagged):
+    workbook(Trades=[HEADER, ["a", 1, 1, "=1-1"], ["b", 1, 1, "=1+1"]]).save(path)
+    results = {"1-1</f>": "1-1</f><v>0</v>", "1+1</f>": f"1+1</f><v>{second_result}</v>"}
+    edit(path, results | ({} if flagged else {'fullCalcOnLoad="1"': ""}))
+    return qb.read_trades(path)
+
+
 def test_stored_numbers_and_dates_ignore_the_decimal_mark_of_text(path):
     rows = [["Title"], [], HEADER, [7, 1.234, datetime.date(2026, 4, 3), 0.5], [1.5, "2,5", 46192, "1.000"]]
     book = workbook(Trades=rows)
@@ -47,15 +65,25 @@ def test_serial_dates_count_from_the_workbooks_own_epoch(path):
 def test_a_formula_gives_its_saved_result_or_marks_its_row(path):
     rows = [HEADER, ["a", 1, 1, 1], ["b", 1, 1, "=1+1"], ["c", 1, 1, "=1+2"], ["d", 1, 1, "#N/A"]]
     workbook(Trades=rows).save(path)
-    with zipfile.ZipFile(path) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(name, content.replace(b"<f>1+1</f>", b"<f>1+1</f><v>2</v>"))
+    edit(path, {"<f>1+1</f>": "<f>1+1</f><v>2</v>"})
     trades = qb.read_trades(path)
     assert list(trades["A"][:2]) == [1, 2]
     assert trades["error"][2].startswith("line 4: A '=1+2' is a formula with no saved result")
     assert trades["error"][3] == "line 5: A '#N/A' is not a number"
+
+
+def test_zeros_saved_by_a_program_that_does_not_calculate_mark_their_rows(path):
+    assert with_formulas(path, 0, flagged=True)["error"].str.contains("is a formula with no saved result").all()
+
+
+@pytest.mark.parametrize(("result", "flagged", "sign"), [(2, True, "asks to be recalculated"), (0, False, "every")])
+def test_a_zero_that_may_be_a_placeholder_is_warned_of(path, result, flagged, sign):
+    with pytest.warns(qb.AccuracyWarning, match=f"formula in D2 .*{sign}"):
+        assert list(with_formulas(path, result, flagged)["A"]) == [0, result]
+
+
+def test_a_calculated_zero_is_taken_without_a_word(path):
+    assert list(with_formulas(path, 2, flagged=False)["A"]) == [0, 2]
 
 
 def test_two_sheets_of_trades_need_a_choice(path):
@@ -87,15 +115,7 @@ def test_a_workbook_is_measured_before_it_is_unpacked(path, monkeypatch):
 def test_xml_entities_are_refused(path):
     """They can swell a small file to gigabytes. openpyxl refuses them only if it finds defusedxml."""
     workbook(Trades=[HEADER, ["a", 1234, 1, 1]]).save(path)
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    sheet = "xl/worksheets/sheet2.xml"
-    parts[sheet] = (
-        parts[sheet].replace(b"<worksheet", b'<!DOCTYPE w [<!ENTITY k "5">]><worksheet').replace(b"1234", b"&k;")
-    )
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, data in parts.items():
-            archive.writestr(name, data)
+    edit(path, {"<worksheet": '<!DOCTYPE w [<!ENTITY k "5">]><worksheet', ">1234<": ">&k;<"})
     pytest.importorskip("defusedxml")
     with pytest.raises(qb.InputError, match=r"not a readable \.xlsx"):
         qb.read_trades(path)

@@ -1,4 +1,4 @@
-"""A process and its market, to and from a TOML file. docs/market-files.md gives the format."""
+"""Loading a process and its market from a market file."""
 
 import os
 import pathlib
@@ -6,38 +6,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
-import numpy as np
 
+from qbasket.analysis.vanilla_quotes import HIGHEST_VOL
 from qbasket.checks import brief, choice, listing, number
 from qbasket.errors import InputError, warn
-from qbasket.io.documents import as_path, blaming, read_document, section, write_document
-from qbasket.io.market_tables import MOST_VOL, MOST_YIELD, TableFile, read_assets, read_correlation
+from qbasket.io.documents import blaming, read_document, section
+from qbasket.io.market_models import MODELS, per_asset_names
+from qbasket.io.market_tables import TABLE_OPTIONS, read_assets, read_correlation
+from qbasket.io.paths import as_path
+from qbasket.io.table_files import TableFile
 from qbasket.market.curves import Curve, VolCurve, YieldCurve
 from qbasket.market.market_data import MarketData
-from qbasket.market.per_asset import per_asset
-from qbasket.market.quote import current
-from qbasket.processes.bachelier import BachelierProcess
 from qbasket.processes.base import StochasticProcess
-from qbasket.processes.black_scholes import BlackScholesProcess
-from qbasket.processes.displaced_jump import DisplacedJumpDiffusionProcess
-from qbasket.processes.huang_kou import HuangKouProcess
-from qbasket.processes.mean_reverting_jump import MeanRevertingJumpProcess
-from qbasket.processes.multi_heston import MultiHestonFXProcess
-from qbasket.processes.wishart import WishartProcess
 
-#: The only classes that a file can name.
-MODELS: dict[str, type[StochasticProcess]] = {
-    "black_scholes": BlackScholesProcess,
-    "bachelier": BachelierProcess,
-    "displaced_jump": DisplacedJumpDiffusionProcess,
-    "huang_kou": HuangKouProcess,
-    "mean_reverting_jump": MeanRevertingJumpProcess,
-    "fx_multi_heston": MultiHestonFXProcess,
-    "wishart": WishartProcess,
-}
 KEYS = ("format_version", "model", "valuation_date", "day_count", "rate", "assets", "curves", "parameters")
-# A matrix of this many rows takes most of the bytes that a file may hold.
-MAX_MATRIX_ROWS = 2_000
+# A bare rate or yield beyond this has most likely lost its percent sign.
+HIGHEST_RATE = 1.0
 
 
 def load_process(path: str | os.PathLike[str]) -> StochasticProcess:
@@ -46,14 +30,6 @@ def load_process(path: str | os.PathLike[str]) -> StochasticProcess:
     The assets and correlations are in the file, or in CSV or Excel tables that it names.
     """
     return MarketFile(as_path(path)).load()
-
-
-def save_process(process: StochasticProcess, path: str | os.PathLike[str]) -> None:
-    """Write a built-in process and its market to one TOML file, which `load_process` reads back exactly.
-
-    A `Quote` is saved as its value. A failure leaves any old file as it was.
-    """
-    write_document(_document(process), as_path(path))
 
 
 @attrs.define
@@ -75,11 +51,11 @@ class MarketFile:
         return process
 
     def _assets(self, document: dict[str, Any], model: type[StochasticProcess]) -> dict[str, dict[str, Any]]:
-        names = _per_asset_names(model)
+        names = per_asset_names(model)
         keys = ["spot", "future", "dividend_yield", *names]
         required = ["spot", *(key for key, name in names.items() if model.parameters[name].default is None)]
         if table := self._table(document["assets"], "assets"):
-            assets = read_assets(table, keys, vols_are_fractions=not model.additive)
+            assets = read_assets(table, keys, _limits(model))
         else:
             assets = section(document["assets"], "assets")
         for asset, curves in section(document.get("curves", {}), "curves", assets).items():
@@ -95,7 +71,7 @@ class MarketFile:
     ) -> dict[str, Any]:
         declared = {name: parameter for name, parameter in model.parameters.items() if parameter.kind != "per_asset"}
         given = dict(section(document.get("parameters", {}), "[parameters]"))
-        for key, name in _per_asset_names(model).items():
+        for key, name in per_asset_names(model).items():
             if key in given or name in given:
                 raise InputError(f"{name} do not go under [parameters]; give each asset its {key}")
         if "correlation" in document:
@@ -120,10 +96,10 @@ class MarketFile:
             value = {"file": value}
         if not (isinstance(value, dict) and isinstance(value.get("file"), str)):
             return None
-        section(value, name, ["file", "sheet", "decimal", "encoding"])
+        section(value, name, ["file", *TABLE_OPTIONS])
         path = self.path.resolve().parent / as_path(value["file"].replace("\\", "/"))
         self.tables.append(path)
-        return TableFile(path, value.get("sheet"), value.get("decimal"), value.get("encoding"))
+        return TableFile(path, **{option: value.get(option) for option in TABLE_OPTIONS})
 
 
 def _model_named(document: dict[str, Any]) -> type[StochasticProcess]:
@@ -137,12 +113,6 @@ def _model_named(document: dict[str, Any]) -> type[StochasticProcess]:
             raise InputError(f"{name} goes under [parameters]; move it there")
     section(document, "the file", top_level, ["rate", "assets"])
     return model
-
-
-def _per_asset_names(model: type[StochasticProcess]) -> dict[str, str]:
-    """The per-asset parameters, by the singular that a file calls them."""
-    names = [name for name, parameter in model.parameters.items() if parameter.kind == "per_asset"]
-    return {name[:-3] + "y" if name.endswith("ies") else name.removesuffix("s"): name for name in names}
 
 
 def _market(document: dict[str, Any], assets: dict[str, dict[str, Any]]) -> MarketData:
@@ -161,7 +131,7 @@ def _market(document: dict[str, Any], assets: dict[str, dict[str, Any]]) -> Mark
 def _per_asset_parameters(model: type[StochasticProcess], assets: dict[str, dict[str, Any]]) -> dict[str, Any]:
     return {
         name: _by_asset(assets, key, VolCurve if model.parameters[name].curves else None)
-        for key, name in _per_asset_names(model).items()
+        for key, name in per_asset_names(model).items()
     }
 
 
@@ -181,10 +151,14 @@ def _level(value: Any, name: str, curve: type[Curve] | None) -> Any:
         return curve(**value)
 
 
+def _limits(model: type[StochasticProcess]) -> dict[str, float]:
+    """The largest likely size of each asset's fractions. An additive model's vol is in price units."""
+    return {"dividend_yield": HIGHEST_RATE} | ({} if model.additive else {"vol": HIGHEST_VOL})
+
+
 def _lost_percent_signs(document: dict[str, Any], model: type[StochasticProcess]) -> Iterator[str]:
     """Levels of a valid file that are most likely percentages. TOML has no % to insist with, so they still load."""
-    limits = {"dividend_yield": MOST_YIELD} | ({} if model.additive else {"vol": MOST_VOL})
-    levels = {"rate": (document["rate"], MOST_YIELD)}
+    limits, levels = _limits(model), {"rate": (document["rate"], HIGHEST_RATE)}
     for part in (document["assets"], document.get("curves")):
         for asset, entries in part.items() if isinstance(part, dict) else ():
             if isinstance(entries, dict):
@@ -202,66 +176,3 @@ def _refuse_flags(values: list[Any], name: str) -> None:
             _refuse_flags(value, name)
         elif isinstance(value, bool):
             raise InputError(f"{name} must hold numbers, not {str(value).lower()}")
-
-
-def _document(process: StochasticProcess) -> dict[str, Any]:
-    keys = {model: key for key, model in MODELS.items()}
-    if not isinstance(process, StochasticProcess):
-        raise InputError(f"save_process takes a process and then a path, not {brief.repr(process)}")
-    _check_built_in(process, *keys)
-    market = process.market
-    _check_built_in(market, MarketData)
-    document: dict[str, Any] = {"model": keys[type(process)]}
-    if market.valuation_date is not None:
-        document["valuation_date"] = market.valuation_date
-    document |= {"day_count": market.day_count, "rate": _plain(market.rate)}
-    parameters = {
-        name: _plain_parameter(process, name)
-        for name, parameter in process.parameters.items()
-        if parameter.kind != "per_asset"
-    }
-    if "correlation" in parameters:
-        document["correlation"] = parameters.pop("correlation")
-    if parameters:
-        document["parameters"] = parameters
-    return document | {"assets": _plain_assets(process)}
-
-
-def _plain_assets(process: StochasticProcess) -> dict[str, dict[str, Any]]:
-    market = process.market
-    assets = {asset: {"spot": _plain(spot)} for asset, spot in market.spots.items()}
-    for asset in market.futures:
-        assets[asset]["future"] = True
-    columns = {"dividend_yield": per_asset(market.dividend_yields, market.assets, "dividend_yields", default=0.0)}
-    columns |= {key: getattr(process, name) for key, name in _per_asset_names(type(process)).items()}
-    for key, column in columns.items():
-        for entries, value in zip(assets.values(), column, strict=True):
-            entries[key] = _plain(value)
-    return assets
-
-
-def _plain_parameter(process: StochasticProcess, name: str) -> Any:
-    value, assigned = np.asarray(getattr(process, name)), current(process.inputs[name])
-    if np.ndim(assigned) == 0:  # one correlation for all pairs stays one number
-        return float(assigned)
-    if len(value) > MAX_MATRIX_ROWS:
-        raise InputError(
-            f"{name} has {len(value):,} rows, and at most {MAX_MATRIX_ROWS:,} can be saved; "
-            "keep the matrix in a CSV file that the market file names"
-        )
-    return value.tolist()
-
-
-def _plain(level: Any) -> Any:
-    if not isinstance(level, Curve):
-        return float(current(level))
-    _check_built_in(level, YieldCurve, VolCurve)
-    return {field: list(values) for field, values in attrs.asdict(level).items()}
-
-
-def _check_built_in(value: object, *classes: type) -> None:
-    if type(value) not in classes:
-        raise InputError(
-            f"{type(value).__name__} is not a built-in class, and a market file holds no code, so it would load as "
-            "something else; use pickle to keep it"
-        )

@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 import qbasket as qb
 from qbasket import cli
+from qbasket.cli import commands, scheduler
 
 ROOT = pathlib.Path(__file__).parents[1]
 HEADER = "id,kind,strike,expiry,quantity,Brent,WTI\n"
@@ -132,7 +133,7 @@ def test_a_misspelt_scenario_is_refused(run, move, message):
     ],
 )
 def test_bad_options_stop_it_before_any_pricing(run, options, message, monkeypatch):
-    monkeypatch.setattr(cli, "price_book", None)
+    monkeypatch.setattr(commands, "price_book", None)
     done = run("price", *options)
     assert (done.exit_code, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
@@ -146,7 +147,7 @@ def test_whatever_stops_a_run_gives_one_line(run, error, status, message, monkey
     def stop(*_, **__):
         raise error
 
-    monkeypatch.setattr(cli, "price_book", stop)
+    monkeypatch.setattr(commands, "price_book", stop)
     done = run("price", "-o", "out.csv")
     assert (done.exit_code, done.stderr, os.path.exists("out.csv")) == (status, message, False)
 
@@ -162,7 +163,7 @@ def test_a_scheduler_gives_the_local_numbers(run):
 
 def test_an_absent_scheduler_gives_one_line(run, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cli, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(scheduler, "CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         done = run("price", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
@@ -178,3 +179,4 @@ def test_a_doubtful_market_is_warned_of_and_a_code_page_can_be_named(run):
     assert result.exit_code == 0
     assert "Łódź" in result.stdout
     assert result.stderr.startswith("1 warning:\n  market.toml: rate is 3.3")
+    assert "as in --encoding 'cp1252'" in run("price").stderr

@@ -1,10 +1,7 @@
 """One option under several engines, side by side."""
 
 import collections
-import html
 import math
-import shutil
-import textwrap
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -13,73 +10,12 @@ import attrs
 import pandas as pd
 from numba.core import event
 
+from qbasket.analysis.comparison_table import COLUMNS, ComparisonTable
 from qbasket.checks import brief
 from qbasket.engines.core.base import PricingEngine
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
-
-COLUMNS = ["value", "error_estimate", "lower_bound", "upper_bound", "difference", "seconds", "note"]
-NARROW_HEADINGS = {"error_estimate": "error", "lower_bound": "lower", "upper_bound": "upper"}
-PRICE_DIGITS = 7
-STYLE = """<style>
-.qbasket-comparison td { text-align: right; white-space: nowrap; }
-.qbasket-comparison tbody th, .qbasket-comparison tr > :last-child { text-align: left; }
-.qbasket-comparison td:last-child { white-space: normal; min-width: 24em; }
-</style>
-"""
-
-
-class Comparison(pd.DataFrame):
-    """A DataFrame that fits the terminal, and prints its notes whole, below the numbers."""
-
-    def __repr__(self) -> str:
-        if not self._is_intact():
-            return super().__repr__()
-        width, numbers = max(shutil.get_terminal_size().columns, 80), self._numbers()
-        numbers.index = pd.Index([f"{engine}{' *' if note else ''}" for engine, note in self["note"].items()])
-        table = _aligned(numbers, gap="  ")
-        if max(map(len, table.splitlines())) > width:
-            numbers = numbers.rename(index=lambda label: label.replace("Engine", ""), columns=NARROW_HEADINGS)
-            table = _aligned(numbers, gap=" ")
-        notes = [_headed(str(engine), note) for engine, note in self["note"].items() if note]
-        lines = [self._caption(), *(f"* {note}" for note in notes)]
-        footer = "\n".join(textwrap.fill(line, width, subsequent_indent="  ") for line in lines)
-        return f"{table}\n\n{footer}"
-
-    def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            if not self._is_intact():
-                return pd.DataFrame(self).to_html()
-            table = self._numbers().assign(note=list(self["note"])).to_html(classes="qbasket-comparison", border=0)
-        return f"{STYLE}{table}\n<p>{html.escape(self._caption())}</p>"
-
-    def _is_intact(self) -> bool:
-        return list(self.columns) == COLUMNS and not self.empty and all(self.dtypes.iloc[:-1].eq("float64"))
-
-    def _caption(self) -> str:
-        reference = self.attrs.get("reference")
-        return f"Differences are from {reference}." if reference else "No engine gave a price."
-
-    def _numbers(self) -> pd.DataFrame:
-        """The numeric columns as text, without those that no engine fills."""
-        largest = self["value"].max()
-        whole_digits = math.floor(math.log10(largest)) + 1 if largest > 1 else 1
-        price = f".{max(PRICE_DIGITS - whole_digits, 0)}f" if not 0 < largest < 1e-3 else ".3e"
-        forms = dict(zip(COLUMNS, [price, ".1e", price, price, "+.1e", ".5f"], strict=False))
-        cells = {name: ["" if math.isnan(x) else format(x, form) for x in self[name]] for name, form in forms.items()}
-        cells["value"] = [cell or "no price" for cell in cells["value"]]
-        return pd.DataFrame({name: column for name, column in cells.items() if any(column)}, index=list(self.index))
-
-
-def _aligned(cells: pd.DataFrame, gap: str) -> str:
-    rows = [("", *cells.columns), *cells.itertuples()]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(gap.join([label.ljust(first), *map(str.rjust, row, widths)]).rstrip() for label, *row in rows)
-
-
-def _headed(engine: str, note: str) -> str:
-    return note if str(note).startswith(f"{engine} ") else f"{engine}: {note}"
 
 
 def compare(option: BasketOption, engines: Iterable[PricingEngine]) -> pd.DataFrame:
@@ -100,7 +36,7 @@ def compare(option: BasketOption, engines: Iterable[PricingEngine]) -> pd.DataFr
     priced = {label: trial.result for label, trial in trials.items() if trial.result}
     reference = min(priced, key=lambda label: _doubt(priced[label]), default=None)
     rows = [trial.row(priced[reference].value if reference else math.nan) for trial in trials.values()]
-    table = Comparison(rows, index=pd.Index(list(trials), name="engine"), columns=COLUMNS)
+    table = ComparisonTable(rows, index=pd.Index(list(trials), name="engine"), columns=COLUMNS)
     table.attrs["reference"] = reference
     return table
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from qbasket.analysis.comparison import COLUMNS
+from qbasket.analysis.comparison_table import COLUMNS
 from qbasket.checks import brief
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.errors import InputError

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from qbasket.analysis.books import BookLine, as_options, price_book
-from qbasket.analysis.comparison import COLUMNS, compare
+from qbasket.analysis.comparison import compare
+from qbasket.analysis.comparison_table import COLUMNS
 from qbasket.analysis.scenarios import Scenario, run_scenarios
 from qbasket.engines.core.base import PricingEngine
 from qbasket.instruments.portfolio import Portfolio
+from qbasket.workers import with_progress
 
 
 def comparisons(lines: Sequence[BookLine], engines: Sequence[PricingEngine]) -> dict[str, pd.DataFrame]:
     """The comparison of each line that is an option."""
-    progress = tqdm(lines, unit="trade", delay=2, disable=None, leave=False)
+    progress = with_progress(lines, len(lines), f"{len(lines):,} trades")
     return {line.name: compare(line.option, engines) for line in progress if line.option}
 
 
@@ -28,7 +29,7 @@ def comparison_rows(lines: Sequence[BookLine], compared: dict[str, pd.DataFrame]
             rows.append({"id": line.name, "error": line.error})
             continue
         table = compared[line.name]
-        error = None if table.attrs["reference"] else f"no engine gave a price: {table['note'].iloc[0]}"
+        error = None if table["value"].notna().any() else f"no engine gave a price: {table['note'].iloc[0]}"
         rows += [{"id": line.name, **row, "error": error} for row in table.reset_index().to_dict("records")]
     return pd.DataFrame(rows, columns=["id", "engine", *COLUMNS, "error"])
 

@@ -1,6 +1,7 @@
 """Tables and users' text, fit for a terminal."""
 
 import math
+import shutil
 import unicodedata
 from collections.abc import Collection
 from typing import Any
@@ -19,11 +20,12 @@ def harmless(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def table_text(table: pd.DataFrame, width: int, totals: Collection[str] = ()) -> str:
+def table_text(table: pd.DataFrame, totals: Collection[str] = ()) -> str:
     """The table, cut to its ends if it is long, with the columns that fit.
 
     A last row sums the columns in `totals`. Where a row has no number, neither has the sum.
     """
+    width = max(shutil.get_terminal_size((120, 24)).columns, 80)
     hidden = max(len(table) - FIRST_ROWS - LAST_ROWS, 0)
     shown = pd.concat([table.head(FIRST_ROWS), table.tail(LAST_ROWS)]) if hidden else table
     columns: list[list[str]] = []

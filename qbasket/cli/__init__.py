@@ -1,0 +1,5 @@
+"""The ``qbasket`` command."""
+
+from qbasket.cli.commands import main
+
+__all__ = ["main"]

@@ -26,9 +26,9 @@ class CalibrationResult:
 
     #: A new process with the fitted values, on the same live market.
     process: StochasticProcess
-    #: A row for each quote, on the quotes' index. Its ``error`` is ``model_price`` less ``price``.
+    #: A row for each quote, on the quotes' index. Its ``difference`` is ``model_price`` less ``price``.
     fit: pd.DataFrame
-    #: The root mean square of the errors, in price units.
+    #: The root mean square of the differences, in price units.
     rmse: float
     #: Whether the search ended at a minimum. That does not make the fit a close one: see `rmse`.
     converged: bool
@@ -84,7 +84,7 @@ def calibrate(
     messages = (*failures, *_doubts(checked, errors))
     warn(messages)
     fit, names = _fit_table(quotes, checked, prices, process.additive), np.array(unknowns.names)
-    rmse = float(np.sqrt(np.mean(fit["error"] ** 2)))
+    rmse = float(np.sqrt(np.mean(fit["difference"] ** 2)))
     return CalibrationResult(
         result, fit, rmse, not failures, tuple(names[limited].tolist()), tuple(names[fitted].tolist()), messages
     )
@@ -130,7 +130,7 @@ def _fit_table(table: pd.DataFrame, quotes: VanillaQuotes, prices: Floats, addit
         kind=np.where(quotes.signs > 0, "call", "put"),
         price=quotes.prices,
         model_price=prices,
-        error=prices - quotes.prices,
+        difference=prices - quotes.prices,
         implied_vol=quotes.implied_vols(quotes.prices, additive),
         model_implied_vol=quotes.implied_vols(prices, additive),
     )

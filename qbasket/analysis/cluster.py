@@ -42,9 +42,11 @@ def _on_cluster(
 ) -> Iterator[Outcome]:
     if not all(hasattr(client, method) for method in ("submit", "map", "cancel")):
         raise InputError(f"client must be a distributed.Client, not {brief.repr(client)}")
+    if getattr(client, "asynchronous", False):
+        raise InputError("client is asynchronous, but this call waits for its results; pass a blocking Client")
     # As a task, not scattered: the scheduler can then make it again if the workers that held it are lost.
     sent = client.submit(_deliver, _Parcel(shared), pure=False)
-    futures = client.map(_qbasket_task, [_Parcel((work, task)) for task in tasks], shared=sent, pure=False)
+    futures = client.map(_qbasket_task, [_Parcel((work, task)) for task in tasks], [sent] * len(tasks), pure=False)
     try:
         for future in futures:
             yield future.result()

@@ -5,13 +5,13 @@ import math
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
 
+from qbasket.analysis.flat_correlation import flat_correlation, pair_correlations
 from qbasket.analysis.price_curve import PriceCurve
-from qbasket.checks import brief, choice, number, read_only
+from qbasket.checks import brief, choice, number
 from qbasket.engines.core.base import PricingEngine
 from qbasket.engines.core.baskets import Baskets, as_baskets
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError, warn
@@ -82,19 +82,15 @@ def implied_correlation(option: BasketOption, price: float) -> float:
     engine, baskets = _live(option, "correlation")
     held, model = baskets.contracts.assets[0], baskets.contracts.model
     _check_has_correlation(baskets)
-    model, pairs = model.on(model.market.moved({})), np.ix_(held, held)
+    model = model.on(model.market.moved({}))
 
     def price_at(correlation: float) -> PricingResult:
-        # The other assets are made independent, so that they do not narrow the range.
-        matrix = np.eye(len(model.market.assets))
-        matrix[pairs] = correlation
-        np.fill_diagonal(matrix, 1.0)
-        trial = engine.on(model.with_values({"correlation": read_only(matrix)}))
+        matrix = flat_correlation(len(model.market.assets), held, correlation)
+        trial = engine.on(model.with_values({"correlation": matrix}))
         return trial.price(attrs.evolve(option, engine=trial))
 
     lowest, gross = -1 / (len(held) - 1), float(np.abs(baskets.amounts).sum() + abs(baskets.strikes[0]))
-    matrix: Any = model.correlation  # type: ignore[attr-defined]
-    own = float(matrix[pairs][np.triu_indices(len(held), 1)].mean())
+    own = float(pair_correlations(model, held).mean())
     curve = PriceCurve(price_at, SAME_PRICE * gross)
     with _without_warnings(engine):
         curve.scan(lowest, 1.0)

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qbasket.analysis.flat_correlation import flat_correlation, pair_correlations
 from qbasket.checks import choice
 from qbasket.engines.core.base import PricingEngine
 from qbasket.engines.greeks.batch_greeks import Input
@@ -83,10 +84,8 @@ def _correlations(option: BasketOption, engine: PricingEngine, given: ArrayLike 
 
 
 def _priced(option: BasketOption, engine: PricingEngine, correlation: float) -> tuple[BasketOption, Outcome]:
-    """A copy of the option, and its price. The other assets are made independent, so as not to narrow the range."""
-    held, matrix = _held(option, engine), np.zeros((len(engine.assets),) * 2)
-    matrix[np.ix_(held, held)] = correlation
-    np.fill_diagonal(matrix, 1)
+    """A copy of the option, and its price."""
+    matrix = flat_correlation(len(engine.assets), _held(option, engine), correlation)
     try:
         engine = engine.on(engine.process.snapshot().replace(correlation=matrix))
         option = attrs.evolve(option, engine=engine)
@@ -116,7 +115,7 @@ def _picture(
     ax = axes(ax, "correlation" if len(held) == 2 else "correlation of every pair", y_label)
     for number, curve in enumerate(curves):
         draw(ax, x, curve, number)
-    today = engine.process.correlation[np.ix_(held, held)][np.triu_indices(len(held), 1)]  # type: ignore[attr-defined]
+    today = pair_correlations(engine.process, held)
     if np.ptp(today) == 0 and x[0] <= today[0] <= x[-1]:
         ax.axvline(today[0], label="today's correlation", **GUIDE)
     return finish(ax)

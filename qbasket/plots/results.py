@@ -67,7 +67,7 @@ def calibrated_smile(calibration: CalibrationResult, asset: str | None = None, *
     shown = fit if asset is None else fit[fit["asset"] == asset]
     scale, unit = (1, f"normal, {MONEY} per √year") if calibration.process.additive else (100, "% a year")
     ax = axes(ax, f"strike ({MONEY})", f"implied vol ({unit})")
-    for number, ((name, expiry), quotes) in enumerate(shown.groupby(["asset", "expiry"], sort=False)):
+    for number, ((name, expiry), quotes) in enumerate(shown.groupby(["asset", "expiry"], sort=False, observed=True)):
         quotes = quotes.sort_values("strike")
         when = f"{expiry:.3g}y" if isinstance(expiry, float | int) else str(expiry).removesuffix(" 00:00:00")
         parts = ("quotes", "implied_vol", point_style(number)), ("model", "model_implied_vol", line_style(number))
@@ -104,7 +104,7 @@ def hedging_errors(
         if len(errors) == 1:
             ax.axvline(errors[0], label=f"{title}\none path, {errors[0]:+.3g}", **line_style(number))
         else:
-            label = f"{title}\nmean {errors.mean():+.2g}, RMS {np.sqrt(np.mean(errors**2)):.2g}"
+            label = f"{title}\nmean {backtest.mean_error:+.2g}, RMS {math.sqrt(backtest.mean_squared_error):.2g}"
             shares = 100 * np.histogram(errors, edges)[0] / len(errors)
             ax.stairs(shares, edges, label=label, linewidth=1.5, **line_style(number))
     ax.axvline(0, **GUIDE)

@@ -177,7 +177,7 @@ def test_the_fit_is_on_the_quotes_index_and_takes_a_price_or_a_vol_row_by_row():
 def test_the_rmse_is_in_price_units():
     quotes = at_vol(0.2).iloc[[9, 9]]
     result = qb.calibrate(qb.BlackScholesProcess(market(), 0.5, 1.0), quotes.assign(price=[6.0, 7.0]))
-    assert result.fit["error"].tolist() == pytest.approx([0.5, -0.5])
+    assert result.fit["difference"].tolist() == pytest.approx([0.5, -0.5])
     assert result.rmse == pytest.approx(0.5)
 
 
@@ -260,4 +260,4 @@ def test_other_starts_escape_a_local_minimum_of_rare_large_jumps():
     known = merton(0.2142, 0.822, -0.1763, 0.2363)
     forward = 78 * np.exp(RATE / 2)
     errors = [known(forward, k, 0.5) - black(forward, k, v**2 / 2) for k, v in zip(fit["strike"], vols, strict=True)]
-    assert np.linalg.norm(fit["error"]) <= np.linalg.norm(errors) < 0.01
+    assert np.linalg.norm(fit["difference"]) <= np.linalg.norm(errors) < 0.01

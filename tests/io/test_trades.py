@@ -278,6 +278,12 @@ def test_lines_count_titles_and_notes_of_several_lines(read):
     assert line_prefixes(trades, np.arange(2)) == ["line 3: ", "line 6: "]
 
 
+def test_lines_are_dropped_once_rows_with_one_strike_are_sorted_and_numbered_anew(read):
+    trades = read("id,strike,expiry\nb,1,1\na,1,1").sort_values("id")
+    assert line_prefixes(trades, np.arange(2)) == ["line 3: ", "line 2: "]
+    assert line_prefixes(trades.reset_index(drop=True), np.arange(2)) == ["", ""]
+
+
 @pytest.mark.parametrize("header", [CLEAN.splitlines()[0], LEGS])
 def test_a_header_alone_is_an_empty_book(read, header):
     assert len(read(header)) == 0

@@ -101,16 +101,12 @@ class BatchGreeks:
     def find(self, target: Input, method: Method) -> Floats:
         """``(rows, ...)``. A row that has no such Greek is NaN, with its reason in `failures`."""
         baskets = self.baskets
-        if baskets.all_live and method != "bump":
-            found = self._by_hook(baskets, np.arange(len(baskets)), target)
-            if isinstance(found, np.ndarray) and np.isfinite(found).all():
-                return found
-        values = np.full((len(baskets), *target.shape(baskets.legs)), np.nan)
-        pending = baskets.states == LIVE
-        if method != "bump" and len(rows := np.flatnonzero(pending)):
-            live = baskets if baskets.all_live else self._once("live", lambda: baskets.take(rows))
-            values[rows] = self._by_hook(live, rows, target)
-            pending[rows] = ~np.isfinite(values[rows].reshape(len(rows), -1)).all(axis=1)
+        values = None if method == "bump" else self._by_hook(target)
+        if values is None:
+            values = np.full((len(baskets), *target.shape(baskets.legs)), np.nan)
+        elif baskets.all_live and np.isfinite(values).all():
+            return values
+        pending = (baskets.states == LIVE) & ~np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         if not baskets.all_live:
             known = (baskets.states == SETTLED) | (baskets.states == EXPIRED)
             if target.is_parameter and method != "analytic" and baskets.legs:
@@ -122,20 +118,31 @@ class BatchGreeks:
             values[rows] = self._by_bumping(rows, target, method)
         return values
 
-    def _by_hook(self, live: Baskets, rows: Ints, target: Input) -> Floats | float:
+    def _by_hook(self, target: Input) -> Floats | None:
+        """The live rows' Greek, and NaN in the others. None where the hook does not reach."""
+        baskets = self.baskets
+        if baskets.all_live:
+            return self._by_chain_rule(baskets, np.arange(len(baskets)), target)
+        values = np.full((len(baskets), *target.shape(baskets.legs)), np.nan)
+        if len(rows := np.flatnonzero(baskets.states == LIVE)):
+            found = self._by_chain_rule(self._once("live", lambda: baskets.take(rows)), rows, target)
+            values[rows] = np.nan if found is None else found
+        return values
+
+    def _by_chain_rule(self, live: Baskets, rows: Ints, target: Input) -> Floats | None:
         tangents: list[Tangent] = self._once("tangents", list)
         tangent = next((known for known in tangents if known.derivatives.has(target.wanted)), None)
         if tangent is None:
             tangent = self._once(target.wanted, lambda: self._differentiate(live, target.wanted))
             if tangent is None:
-                return np.nan
+                return None
             tangents.append(tangent)
         if target.wanted not in ("amounts", "weights"):
             self.warnings.update((int(rows[row]), message) for row, message in tangent.derivatives.warnings.items())
         try:
             return target.by_chain_rule(tangent)
         except NoHookError:
-            return np.nan
+            return None
 
     def _differentiate(self, live: Baskets, wanted: Wanted) -> Tangent | None:
         engine = self.engine.method_for(live)

@@ -78,7 +78,7 @@ class MonteCarloEngine(BasketEngine):
         tolerance = self.tolerance and self.tolerance * basket.notional / basket.discount
         estimate = simulation.run(self.paths or (DEFAULT_CAP if self.tolerance else DEFAULT_PATHS), tolerance)
         other = "LowerBoundEngine" if basket.law.covariance is None else "QuadratureEngine"
-        warnings = simulation.tail_warnings(estimate.paths, other)
+        warnings = simulation.tail_warnings(estimate, other)
         if self.tolerance and tolerance is not None and estimate.error > tolerance:
             warnings.append(missed_tolerance(self.label, self.tolerance, estimate.error, tolerance) + "; raise paths")
         value = estimate.value + basket.is_put * (basket.amounts.sum() - basket.strike)

@@ -1,12 +1,12 @@
 """Exact prices by conditioning on one Gaussian factor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import attrs
 import numpy as np
 
-from qbasket.engines.bounds.half_space import best_lower_bound
 from qbasket.engines.core.base import as_tolerance, missed_tolerance
 from qbasket.engines.core.baskets import Basket, Baskets
 from qbasket.engines.core.batch import BatchEngine
@@ -24,17 +24,14 @@ from qbasket.engines.gaussian.rows import (
 )
 from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
 from qbasket.engines.greeks.repricers import FixedRule
-from qbasket.engines.simulation.averaging import Points, Simulation
+from qbasket.engines.simulation.conditional import conditional_call
 from qbasket.engines.simulation.derivatives import Sampling, simulated_rule, simulated_slopes
-from qbasket.engines.simulation.paths import Paths
-from qbasket.errors import ConvergenceError, InputError
+from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.exercise import LARGEST_VARIANCE
 from qbasket.processes.jumps import Jumps, NormalJumps
 
 MOST_MIXTURE_LEGS = 5
-# Where even the whole budget would not reach a leg's tail, it is not worth spending.
-PATHS_FOR_A_LOST_TAIL = 2**19
 
 
 @attrs.define(eq=False)
@@ -91,23 +88,30 @@ class QuadratureEngine(BatchEngine):
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule:
         rows, jumps = gaussian_rows(baskets), baskets.laws.jumps
-        mixture = Mixture.likely(normal, self.tolerance) if (normal := _summable_jumps(jumps)) else None
-        components = mixture.components(rows, normal) if mixture and normal else rows
-        plans = Plans.of(components, self.tolerance)
-        if jumps and not (mixture and len(plans.found) and plans.found.all()):
+        price = self._mixture_rule(rows, jumps) if jumps else self._gaussian_rule(rows)
+        if price is None:
             return simulated_rule(baskets.row(0), self._sampling)
-        price = plans.pricer(components) if plans.found.all() else sampled_pricer(rows, self.tolerance)
 
-        def price_calls(moved: Baskets) -> Floats:
-            own, own_jumps = gaussian_rows(moved), _summable_jumps(moved.laws.jumps)
+        def price_call(basket: Basket) -> float:
+            moved = basket.as_batch()
             if len(moved.laws.jumps) != len(jumps):  # the bump has switched jumps on or off
-                return self.price_calls(moved).values
-            if not (mixture and own_jumps):
-                return price(own)
-            parts = mixture.components(own, own_jumps)
-            return price(parts).sum() + mixture.left_out(own, parts)[0]  # type: ignore[no-any-return]
+                return float(self.price_calls(moved).values[0])
+            return float(price(moved)[0])
 
-        return FixedRule(lambda basket: float(price_calls(basket.as_batch())[0]))
+        return FixedRule(price_call)
+
+    def _gaussian_rule(self, rows: GaussianRows) -> Callable[[Baskets], Floats]:
+        """One row's product rule, or else its Sobol points."""
+        plans = Plans.of(rows, self.tolerance)
+        price = plans.pricer(rows) if plans.found.all() else sampled_pricer(rows, self.tolerance)
+        return lambda moved: price(gaussian_rows(moved))
+
+    def _mixture_rule(self, rows: GaussianRows, jumps: Sequence[Jumps]) -> Callable[[Baskets], Floats] | None:
+        """One row's likely jump counts with a product rule for each, if that meets the tolerance."""
+        if (normal := _summable_jumps(jumps)) is None:
+            return None
+        price = Mixture.likely(normal, self.tolerance).pricer(rows, normal, self.tolerance)
+        return price and (lambda moved: price(gaussian_rows(moved), cast(NormalJumps, moved.laws.jumps[0])))
 
     @property
     def _sampling(self) -> Sampling:
@@ -133,16 +137,10 @@ class QuadratureEngine(BatchEngine):
 
 
 def _simulate_row(basket: Basket, tolerance: float, calls: Prices, row: int) -> None:
-    simulation, legs = conditional_simulation(basket), len(basket.amounts)
-    most = 2 ** (BUDGET // max(legs + simulation.paths.sampler.uniforms, 16)).bit_length()
-    # With legs of one sign, the strike caps what the control leaves, so its error estimate stays sound.
-    is_spread, other = np.ptp(np.sign(basket.amounts)), "FourierEngine" if legs <= 2 else "LowerBoundEngine"
-    if simulation.tail_warnings(most, other):
-        most = min(most, PATHS_FOR_A_LOST_TAIL)
-    value, _, error, paths = simulation.run(most, tolerance)
-    keep_the_better(calls, row, value, error, paths)
-    if is_spread and calls.values[row] == value:
-        for message in simulation.tail_warnings(paths, other):
+    estimate, warnings = conditional_call(basket, tolerance, BUDGET)
+    keep_the_better(calls, row, estimate.value, estimate.error, estimate.paths)
+    if calls.values[row] == estimate.value:
+        for message in warnings:
             calls.warn(row, message)
 
 
@@ -151,16 +149,6 @@ def _summable_jumps(jumps: Sequence[Jumps]) -> NormalJumps | None:
     if len(jumps) == 1 and isinstance(jumps[0], NormalJumps) and jumps[0].means.shape[-1] <= MOST_MIXTURE_LEGS:
         return jumps[0]
     return None
-
-
-def conditional_simulation(basket: Basket) -> Simulation:
-    """Sobol points for the jumps and the lesser factors, with the lower bound as control."""
-    paths = Paths.of(basket, conditional=True)
-    try:
-        control = [best_lower_bound(basket)]
-    except ConvergenceError:
-        control = []
-    return Simulation(paths, Points.suiting(paths.sampler, seed=0, sobol=True), control)
 
 
 def _too_volatile(baskets: Baskets, rows: GaussianRows, row: int) -> InputError | None:

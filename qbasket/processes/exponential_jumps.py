@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from qbasket.numerics.arrays import Bools, Floats, Numbers
 from qbasket.numerics.counts import gamma_quantiles, negative_binomial, poisson, split_uniforms
 from qbasket.numerics.leg_tilts import quadratic_gradient, tilted_quadratic
 from qbasket.numerics.roots import symmetric_root
-from qbasket.processes.jumps import Jumps, OwnJumps
+from qbasket.processes.jumps import Jumps, OwnJumps, Source
 
 # Decaying jumps are drawn period by period, back from expiry, until what is left of them is rounding.
 PERIOD_DECAY, MOST_PERIODS = 3.0, 10
@@ -62,6 +63,14 @@ class ExponentialJumps(OwnJumps):
                 scale = self.means[leg] * math.exp(-period * PERIOD_DECAY - part)
                 returns[leg, jumping] += scale * gamma_quantiles(counts, sizes)
 
+    def sources(self) -> Iterator[Source]:
+        def sizes(leg: int, fractions: Floats, rng: np.random.Generator) -> Floats:
+            return self._on_leg(leg, -self.means[leg] * np.log(fractions))
+
+        # Only the jumps of the last time constant can still be large at expiry.
+        counts = self.expected_counts / np.maximum(self.decays, 1)
+        return (Source(counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves))
+
     @property
     def _periods(self) -> int:
         return min(int(self.decays.max() / PERIOD_DECAY) + 1, MOST_PERIODS)
@@ -111,9 +120,16 @@ class CommonLaplaceJumps(Jumps):
 
     def add_draws(self, uniforms: Floats, returns: Floats) -> None:
         jumping, counts, sizes = split_uniforms(poisson(float(self.expected_count)), uniforms[0])
-        clock = gamma_quantiles(counts, sizes)
-        normals = self._root @ ndtri(uniforms[1:, jumping])
-        returns[:, jumping] += self.means[:, None] * clock + normals * np.sqrt(clock)
+        returns[:, jumping] += self._sizes(gamma_quantiles(counts, sizes), ndtri(uniforms[1:, jumping]))
+
+    def sources(self) -> Iterator[Source]:
+        def sizes(fractions: Floats, rng: np.random.Generator) -> Floats:
+            return self._sizes(-np.log(fractions), rng.standard_normal((len(self.means), len(fractions))))
+
+        yield Source(float(self.expected_count), sizes)
+
+    def _sizes(self, clock: Floats, normals: Floats) -> Floats:
+        return np.asarray(self.means[:, None] * clock + self._root @ normals * np.sqrt(clock))
 
     @functools.cached_property
     def _root(self) -> Floats:

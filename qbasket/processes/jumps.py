@@ -4,15 +4,25 @@ Fields have one entry a leg on their last axis. In a batch they have a leading a
 """
 
 import abc
-from typing import Self
+import functools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 from scipy.special import ndtri
 
 from qbasket.numerics.arrays import Bools, Floats, Numbers
-from qbasket.numerics.counts import poisson, split_uniforms
+from qbasket.numerics.counts import EDGE, poisson, split_uniforms
 from qbasket.numerics.leg_tilts import add_changes, derivative, tilt_by_each_leg, weighted_gradient
+
+
+class Source(NamedTuple):
+    """One stream of jumps, such as a leg's own jumps up."""
+
+    expected_count: float
+    #: From fractions in (0, 1) to single jumps, ``(legs, fractions)``, that only those fractions exceed in size.
+    sizes: Callable[[Floats, np.random.Generator], Floats]
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +69,18 @@ class Jumps(abc.ABC):
     def expected_total(self) -> Floats:
         """The expected number of jumps, on all legs together."""
 
+    def sources(self) -> Iterator[Source]:
+        """Where the rarest jumps of one row come from. By default, from each uniform as it nears 1."""
+
+        def sizes(place: int, fractions: Floats, rng: np.random.Generator) -> Floats:
+            uniforms = np.maximum(rng.random((self.uniforms, len(fractions))), EDGE)
+            uniforms[place] = 1 - np.maximum(fractions, EDGE)
+            returns = np.zeros((len(self.moves), len(fractions)))
+            self.add_draws(uniforms, returns)
+            return returns
+
+        return (Source(1.0, functools.partial(sizes, place)) for place in range(self.uniforms))
+
     def row(self, row: int) -> Self:
         """One row of a batch."""
         return type(self)(*(field[row] for field in attrs.astuple(self, recurse=False)))
@@ -100,6 +122,11 @@ class OwnJumps(Jumps):
     def drifts(self) -> Floats:
         return self.log_mgf_each(np.ones(1))
 
+    def _on_leg(self, leg: int, sizes: Floats) -> Floats:
+        jumps = np.zeros((len(self.expected_counts), len(sizes)))
+        jumps[leg] = sizes
+        return jumps
+
 
 @attrs.frozen(eq=False)
 class NormalJumps(OwnJumps):
@@ -128,3 +155,10 @@ class NormalJumps(OwnJumps):
         for leg in np.flatnonzero(self.moves):
             jumping, counts, sizes = split_uniforms(poisson(self.expected_counts[leg]), uniforms[leg])
             returns[leg, jumping] += counts * self.means[leg] + np.sqrt(counts) * self.vols[leg] * ndtri(sizes)
+
+    def sources(self) -> Iterator[Source]:
+        def sizes(leg: int, fractions: Floats, rng: np.random.Generator) -> Floats:
+            sides = (-1) ** np.arange(len(fractions))
+            return self._on_leg(leg, self.means[leg] + self.vols[leg] * sides * ndtri(fractions / 2))
+
+        return (Source(self.expected_counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves))

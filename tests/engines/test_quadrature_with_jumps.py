@@ -1,8 +1,10 @@
+import attrs
 import numpy as np
 import pytest
 
 import qbasket as qb
 from qbasket.engines import quadrature
+from qbasket.processes.jumps import Jumps, NormalJumps
 from tests.reference import merton_exchange
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)
@@ -51,3 +53,38 @@ def test_every_jump_model_agrees_with_fourier_inversion(process):
 def test_jumps_with_no_forward_are_refused(model, parameters, condition):
     with pytest.raises(qb.InputError, match=condition):
         model(MARKET, 0.2, 0.3, **parameters)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("intensity", "mean", "weight", "tolerance"),
+    [(0.007, 0.85, 0.004, 5e-5), (0.01, 0.42, 0.007, 1e-5), (0.007, 0.85, 1e-5, 5e-5)],
+)
+def test_a_heavy_tail_in_a_small_leg_is_in_the_error_of_a_basket_of_one_sign(intensity, mean, weight, tolerance, sign):
+    process = qb.HuangKouProcess(MARKET, [0.4, 0.1], -0.15, [0, intensity], [0, mean], [0, 0.3])
+    terms = {"X": sign, "Y": sign * weight}, sign * 75, 1.0
+    exact = qb.BasketOption(*terms, engine=qb.FourierEngine(process, 1e-8)).npv()
+    result = qb.BasketOption(*terms, engine=qb.QuadratureEngine(process, tolerance)).result()
+    assert abs(result.value - exact) <= result.error_estimate <= tolerance * 101
+
+
+class PlainJumps(NormalJumps):
+    """As a user might write them, with no word of their sources."""
+
+    sources = Jumps.sources
+
+
+class PlainJumpProcess(qb.DisplacedJumpDiffusionProcess):
+    def jumps(self, assets, times):
+        return [PlainJumps(*attrs.astuple(jumps, recurse=False)) for jumps in super().jumps(assets, times)]
+
+
+@pytest.mark.parametrize("model", [qb.DisplacedJumpDiffusionProcess, PlainJumpProcess])
+@pytest.mark.parametrize("weight", [0.01, -0.01])
+def test_frequent_jumps_in_one_leg_do_not_hide_a_rare_one_in_another(model, weight, monkeypatch):
+    process = model(MARKET, [0.2, 0.2], 0.5, 0, [2.0, 2e-5], [0.01, 5.5], [0.01, 0])
+    option = qb.BasketOption({"X": 1, "Y": weight}, 100, 1.0, engine=qb.QuadratureEngine(process, 1e-9))
+    summed = option.npv()
+    monkeypatch.setattr(quadrature, "MOST_MIXTURE_LEGS", 0)
+    option.engine = qb.QuadratureEngine(process, 1e-5)
+    assert abs(option.npv() - summed) <= option.result().error_estimate <= 1e-5 * 101

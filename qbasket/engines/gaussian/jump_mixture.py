@@ -1,5 +1,6 @@
 """Normal jumps as a mixture: given how often each leg jumps, the basket is lognormal again."""
 
+from collections.abc import Callable
 from typing import Self
 
 import attrs
@@ -84,6 +85,22 @@ class Mixture:
         shares = np.abs(components.amounts).sum(axis=1) / np.abs(rows.amounts).sum(axis=1)[self.owners]
         curvatures = None if parts.curvatures is None else self.totals(parts.curvatures, count)
         return Slopes(probabilities, curvatures, self.totals(parts.gaps * shares, count))
+
+    def pricer(
+        self, rows: GaussianRows, jumps: NormalJumps, tolerance: float
+    ) -> Callable[[GaussianRows, NormalJumps], Floats] | None:
+        """What prices bumped copies of the rows on their components' product rules. None if any has no rule."""
+        components = self.components(rows, jumps)
+        plans = Plans.of(components, tolerance)
+        if not (len(plans.found) and plans.found.all()):
+            return None
+        price_components = plans.pricer(components)
+
+        def price(moved: GaussianRows, moved_jumps: NormalJumps) -> Floats:
+            parts = self.components(moved, moved_jumps)
+            return self.totals(price_components(parts), len(moved.strikes)) + self.left_out(moved, parts)[0]
+
+        return price
 
     def left_out(self, rows: GaussianRows, components: GaussianRows) -> tuple[Floats, Floats]:
         """The call on the outcomes that are not listed, and its error: the middle of its no-arbitrage range."""

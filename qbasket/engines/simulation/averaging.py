@@ -10,6 +10,7 @@ import numpy as np
 
 from qbasket.engines.bounds.half_space import HalfSpace
 from qbasket.engines.simulation.paths import Paths
+from qbasket.engines.simulation.tails import UNSEEN_PATHS, HeavyTails, RareJumps
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.payoffs import CC, LARGEST, PATHS, RC, RR, TALLY, C, R, tally
 from qbasket.numerics.sobol import MAX_DIMENSIONS, scramble_keys, sobol_points
@@ -22,12 +23,8 @@ FIRST_PATHS = 2**12
 CHUNK_SIZE, SMALLEST_CHUNK = 2**17, 2**9
 # Standard errors to an error estimate. Student's t needs 2.7; the rest is for skew and for stopping early.
 CONFIDENCE = 3.2
-# An event that no path has met has a probability under this many paths' worth, 99 times in 100.
-UNSEEN_PATHS = 4.6
 # A residual's carriers are its sum of squares over its largest square. With enough, its tail has been seen.
 FEW_CARRIERS, ENOUGH_CARRIERS = 3, 20
-# The paths needed, for each unit of an asset's second moment, before its tail is seen.
-PATHS_FOR_A_TAIL = 100
 
 
 class Chunk(NamedTuple):
@@ -105,32 +102,37 @@ class Simulation:
         """Average over `most_paths`, or double the paths until the error is within the tolerance."""
         sums, done = np.zeros((self.points.replicates, TALLY)), 0
         total = most_paths if tolerance is None else min(FIRST_PATHS, most_paths)
+        rare_jumps = RareJumps.probe(self.paths, self._residuals, total)
         while True:
-            for chunk, part in self.over_chunks(self._tally, done, total):
-                rows = sums[chunk.replicate : chunk.replicate + chunk.replicates]
-                rows[:, :LARGEST] += part[:, :LARGEST]
-                rows[:, LARGEST] = np.maximum(rows[:, LARGEST], part[:, LARGEST])
+            self._add_paths(sums, done, total)
             estimate = self._estimate(sums)
+            unseen = rare_jumps.unseen(estimate.paths) + self.heavy_tails.unseen(estimate.paths).sum()
+            estimate = estimate._replace(error=estimate.error + float(unseen))
             if tolerance is None or not estimate.error > tolerance or estimate.paths >= most_paths:
                 return estimate
             done, total = estimate.paths, min(2 * estimate.paths, most_paths)
 
-    def tail_warnings(self, paths: int, other_engine: str) -> list[str]:
-        """A leg whose mean lies in outcomes too rare to be drawn makes the price low and its error lower still."""
-        basket, split = self.paths.basket, self.paths.split
-        amounts, law = basket.amounts, basket.law
-        if law.additive or (len(amounts) == 1 and self.control):
-            return []  # for one asset, each control is the payoff itself
-        legs = np.flatnonzero((amounts > 0) | bool(self.control))
-        legs = legs[np.abs(amounts[legs]) > 1e-4 * np.abs(amounts).sum()]
-        squares = 2 * np.eye(len(amounts))[legs]
-        with np.errstate(all="ignore"):
-            logs = np.where(law.moments_exist(squares), law.log_mgf(squares), np.inf)
-        logs -= 0 if split is None else split.loadings[legs] ** 2
+    def mean(self, paths: int) -> float:
+        """The value alone."""
+        sums = np.zeros((self.points.replicates, TALLY))
+        self._add_paths(sums, 0, paths)
+        return self._estimate(sums).value
+
+    @functools.cached_property
+    def heavy_tails(self) -> HeavyTails:
+        """The legs that need many paths."""
+        bound = self.control[0] if self.control and not self.fitted else None
+        return HeavyTails.of(self.paths, bool(self.control), bound)
+
+    def tail_warnings(self, estimate: Estimate, other_engine: str) -> list[str]:
+        """A leg whose mean lies in outcomes too rare to be drawn makes the price low and its noise lower still."""
+        unseen = self.heavy_tails.unseen(estimate.paths)
+        if not unseen.sum() > estimate.standard_error:
+            return []
+        name = self.paths.basket.law.names[self.heavy_tails.legs[unseen.argmax()]]
         return [
-            f"{law.names[leg]!r} has too heavy a tail for {paths:,} paths, so the standard error may be far too small; "
+            f"{name!r} has too heavy a tail for {estimate.paths:,} paths, so the standard error may be far too small; "
             f"compare with {other_engine}"
-            for leg in legs[logs > math.log(max(paths / PATHS_FOR_A_TAIL, 4))][:1]
         ]
 
     def over_chunks(
@@ -152,6 +154,15 @@ class Simulation:
         intrinsic = max(basket.amounts.sum() - basket.strike, 0.0)
         return float(intrinsic - self._control_mean) if self.fitted or not self.control else 0.0
 
+    def _add_paths(self, sums: Floats, done: int, total: int) -> None:
+        for chunk, part in self.over_chunks(self._tally, done, total):
+            rows = sums[chunk.replicate : chunk.replicate + chunk.replicates]
+            rows[:, :LARGEST] += part[:, :LARGEST]
+            rows[:, LARGEST] = np.maximum(rows[:, LARGEST], part[:, LARGEST])
+
+    def _residuals(self, returns: Floats) -> Floats:
+        return self.paths.payoffs(returns) - self.paths.control_payoffs(returns, self.control)
+
     def _tally(self, returns: Floats, chunk: Chunk) -> Floats:
         sums, controls = np.empty((chunk.replicates, TALLY)), self.paths.control_payoffs(returns, self.control)
         tally(self.paths.payoffs(returns), controls, self._control_mean, self._centre, sums)
@@ -170,7 +181,7 @@ class Simulation:
         # The control's own numerical error is no noise, but it is no smaller for more paths either.
         control_error = abs(1 + slope) * sum(part.error for part in self.control)
         standard_error = math.sqrt(max(variance, 0))
-        unseen = self._unseen(sums[:, LARGEST].max(), squares) / paths + self._unseen_jumps(paths)
+        unseen = self._unseen(sums[:, LARGEST].max(), squares) / paths
         error = CONFIDENCE * standard_error + control_error + unseen
         value = self._control_mean + self._centre + means[R] - slope * means[C]
         return Estimate(value, standard_error, error, int(paths))
@@ -191,14 +202,3 @@ class Simulation:
         basket, returns = self.paths.basket, self.points.drawer(self.paths.sampler)(Chunk(0, 1, 0, 256))
         moves = basket.weights @ returns if basket.law.additive else basket.amounts @ np.expm1(np.minimum(returns, 50))
         return float(moves.std() if self.paths.is_conditional else np.sqrt(np.mean(moves**2)))
-
-    def _unseen_jumps(self, paths: float) -> float:
-        """What jumps could add to the mean, if too few paths have one. It is their chance times their size."""
-        basket, law = self.paths.basket, self.paths.basket.law
-        expected = sum(float(jumps.expected_total) for jumps in law.jumps)
-        if law.covariance is None or law.additive or not 0 < expected * paths < UNSEEN_PATHS * ENOUGH_CARRIERS:
-            return 0.0
-        # The square roots of the prices give the jumps' variances even where the prices have none.
-        variances = -8 * law.log_mgf(np.eye(len(basket.amounts)) / 2) - law.covariance.diagonal()
-        effects = np.sqrt(expected * np.maximum(variances, 0))
-        return float(np.abs(basket.amounts) @ effects) * math.exp(-expected * paths / 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qbasket.engines.bounds.half_space import best_lower_bound, on_the_same_set
 from qbasket.engines.core.baskets import Basket
-from qbasket.engines.gaussian.derivatives import from_sums
+from qbasket.engines.gaussian.derivatives import from_sums, nonzero_strikes
 from qbasket.engines.greeks.derivatives import CallDerivatives
 from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.engines.simulation.averaging import Chunk, Points, Simulation
@@ -40,7 +40,7 @@ def simulated_slopes(basket: Basket, sampling: Sampling) -> tuple[Floats, Floats
 
     The main Gaussian factor smooths the payoff exactly. Where there is none to speak of, a kernel smooths the gamma.
     """
-    basket = attrs.evolve(basket, strike=basket.strike or 1e-30 * np.abs(basket.amounts).sum())
+    basket = attrs.evolve(basket, strike=float(nonzero_strikes(np.array(basket.strike), basket.amounts)))
     law, bandwidth = basket.law, 0.0
     if not law.is_gaussian:
         plain = sampling.simulation(basket, conditional=False)
@@ -105,7 +105,7 @@ def simulated_rule(basket: Basket, sampling: Sampling) -> FixedRule:
     def price_call(moved: Basket) -> float:
         paths = base.paths.moved(moved.opposite() if moved.is_put else moved)
         control = [on_the_same_set(paths.basket, bound) for bound in bounds]
-        value = attrs.evolve(base, paths=paths, control=control).run(sampling.paths).value
+        value = attrs.evolve(base, paths=paths, control=control).mean(sampling.paths)
         return float(value + moved.is_put * (moved.amounts.sum() - moved.strike))
 
     return FixedRule(price_call, noisy=not basket.law.is_gaussian)

@@ -80,7 +80,7 @@ def _exact_spread(means: GeometricMeans, strike: float, tolerance: float) -> tup
         value, error = float(calls.values[0]), float(calls.errors[0])
     else:
         try:
-            value, error = two_asset_call(log_mgf, moments_exist, amounts, strike, tolerance)
+            value, error = two_asset_call(log_mgf, moments_exist, amounts, strike, tolerance, law.transform_cost)
         except (ConvergenceError, NotApplicableError):
             value = error = math.nan
     if math.isfinite(value + error):

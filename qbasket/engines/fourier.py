@@ -23,7 +23,7 @@ class FourierEngine(BasketEngine):
 
     The payoff's transform times the law's is integrated along a contour inside the domain of the moments.
     Moments bound the error of the lattice, and it grows until the rest of the integral is within the tolerance.
-    If the characteristic function decays too slowly for that to happen in a few seconds, the engine warns.
+    If the characteristic function decays too slowly for that to happen within a fixed budget, the engine warns.
 
     References: Lewis (2001); Hurd and Zhou (2010).
 
@@ -69,5 +69,7 @@ def _invert(basket: Basket, allowed: float) -> tuple[float, float, int]:
 
     # A single asset is a pair whose second amount is 0.
     amounts = np.append(basket.amounts, 0.0)[:2]
-    value, error = two_asset_call(log_mgf, lambda z: law.moments_exist(z[..., :legs]), amounts, basket.strike, allowed)
+    value, error = two_asset_call(
+        log_mgf, lambda z: law.moments_exist(z[..., :legs]), amounts, basket.strike, allowed, law.transform_cost
+    )
     return value, error, sum(nodes)

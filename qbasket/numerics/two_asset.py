@@ -10,7 +10,6 @@ across the poles at 0 to where every law has them. The residues are the options 
 """
 
 import math
-import time
 
 import attrs
 import numpy as np
@@ -21,19 +20,19 @@ from qbasket.numerics.contour import Contour, choose_contour, price_bounds
 from qbasket.numerics.one_asset import ROUNDING, LogMgf, MomentsExist, one_asset_calls
 from qbasket.numerics.truncation import BEYOND, PROBES, revivals, sum_series
 
-# The work after which the sum stops. Processor time is the limit only for a transform that is slow to evaluate.
-MOST_NODES, MOST_SECONDS = 2**22, 5.0
+# The sum stops after this many nodes of a transform whose cost is 1: a few seconds' work.
+MOST_NODES = 2**22
 CHUNK_SIZE = 2**15
 FIRST_ROWS, FIRST_COLUMNS = 24, 6
 
 
 def two_asset_call(
-    log_mgf: LogMgf, moments_exist: MomentsExist, amounts: Floats, strike: float, tolerance: float
+    log_mgf: LogMgf, moments_exist: MomentsExist, amounts: Floats, strike: float, tolerance: float, cost: float = 1
 ) -> tuple[float, float]:
     """``E[max(amounts[0] · exp(Y₀) + amounts[1] · exp(Y₁) − strike, 0)]`` for any signs, and its error.
 
     The callables take arrays ``(..., 2)``, and describe a law with ``E[exp(Y)] = 1``. `tolerance` is absolute.
-    An error above it means that the work ran out.
+    An error above it means that the work ran out, which is sooner for a `log_mgf` of greater `cost`.
     """
     terms = np.array([amounts[0], amounts[1], -strike], dtype=float)
     forward, gross = float(terms.sum()), float(np.abs(terms).sum())
@@ -44,7 +43,7 @@ def two_asset_call(
     order, parity = ([*longs, *shorts], 0.0) if len(longs) == 1 else ([*shorts, *longs], forward)
     spread = _Spread(log_mgf, moments_exist, np.abs(terms[order]) / gross, np.eye(3, 2)[order])
     target = max(tolerance / gross, ROUNDING)
-    value, error = spread.exchange(1, target) if len(order) == 2 else spread.price(target)
+    value, error = spread.exchange(1, target) if len(order) == 2 else spread.price(target, MOST_NODES / cost)
     value = min(max(value, 2 * spread.means[0] - 1, 0.0), spread.means[0])
     return max(float(gross * value + parity), 0.0), float(gross * (error + ROUNDING))
 
@@ -80,13 +79,13 @@ class _Spread:
         )
         return values[0], errors[0]
 
-    def price(self, tolerance: float) -> tuple[float, float]:
+    def price(self, tolerance: float, most_nodes: float) -> tuple[float, float]:
         """``E[max(A − B − C, 0)]`` and its error."""
         points, bounds = price_bounds(self.log_moment, self.moments_exist, self.means[1] / self.means[1:].sum())
         if bounds.min() < math.log(tolerance / 100):
             return 0.0, math.exp(bounds.min())
         contour = choose_contour(self.log_moment, points, bounds, tolerance / 10)
-        value, error = _Lattice(self.log_moment, contour, tolerance / 2).integrate()
+        value, error = _Lattice(self.log_moment, contour, tolerance / 2, most_nodes).integrate()
         if contour.point[0] < 0:
             residues, errors = np.sum([self.exchange(other, tolerance / 10) for other in (1, 2)], axis=0)
             value, error = value + residues - self.means[0], error + errors
@@ -108,6 +107,7 @@ class _Lattice:
     log_moment: LogMgf
     contour: Contour
     tolerance: float
+    most_nodes: float
     #: The middle column of a row over that row's number, and the columns taken on each side of it.
     slope: float = 0.0
     reach: int = FIRST_COLUMNS
@@ -116,7 +116,6 @@ class _Lattice:
     nodes: int = 0
     #: What rounding and the ends of the rows have cost so far.
     lost: float = 0.0
-    deadline: float = attrs.field(factory=lambda: time.thread_time() + MOST_SECONDS)
 
     def integrate(self) -> tuple[float, float]:
         """The integral, and its error but for aliasing."""
@@ -124,7 +123,7 @@ class _Lattice:
         sums, checked = self._sum_rows(np.arange(FIRST_ROWS)), 0
         sums[0] /= 2
         while True:
-            count, spent = len(sums), self._spent()
+            count, spent = len(sums), self.nodes > self.most_nodes
             last = count * step
             # The terms do not start to fall until the frequency passes the damping.
             if spent or (last > 2 * max(damping, self.last_peak) and count > 1.1 * checked):
@@ -139,9 +138,6 @@ class _Lattice:
                     return float(value), float(error + self.lost)
             more = max(min(count // 3, CHUNK_SIZE // (2 * self.reach)), 1)
             sums = np.append(sums, self._sum_rows(np.arange(count, count + more)))
-
-    def _spent(self) -> bool:
-        return self.nodes > MOST_NODES or time.thread_time() > self.deadline
 
     def _revivals(self, last: float) -> Floats:
         """`revivals` along the contour's direction, and then along those in which one of A, B and C has no power."""
@@ -164,7 +160,7 @@ class _Lattice:
             width = terms.shape[1]
             edges = width * np.abs(terms[:, [0, -1]])
             left, right = edges.max(axis=0) > allowance
-            if not (left or right) or self.nodes > 2 * MOST_NODES:
+            if not (left or right) or self.nodes > 2 * self.most_nodes:
                 break
             extra = np.arange(max(width // 8, 4))
             before, after = (

@@ -15,9 +15,10 @@ from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints
 from qbasket.numerics.domain import looks_like_moments
 from qbasket.observer import Observable, observables_in, written_by_attrs
-from qbasket.processes.laws import Law, Laws, TransformLaw, TransformLaws
+from qbasket.processes.laws import Law, Laws
 from qbasket.processes.parameters import Parameter
 from qbasket.processes.samplers import checked_draws
+from qbasket.processes.transform_laws import TransformLaw, TransformLaws
 
 
 @attrs.frozen
@@ -82,6 +83,13 @@ class StochasticProcess(Observable):
         The default looks for the signs of a formula beyond its domain. State the domain if you know it.
         """
         return looks_like_moments(lambda z: self.log_characteristic_function(-1j * z, t), powers)
+
+    def transform_cost(self) -> float:
+        """Roughly the microseconds that `log_characteristic_function` takes a point. It limits a Fourier sum's nodes.
+
+        The default is that of a closed form in a covariance matrix.
+        """
+        return 1 + len(self.market.spots) ** 2 / 200
 
     def sample(self, t: float, size: int, rng: np.random.Generator) -> Floats:
         """``(size, n)`` draws of ``X``, with the drift of `log_characteristic_function`. It adds Monte Carlo."""

@@ -7,35 +7,45 @@ A law holds no spots, so it outlives a tick.
 
 import abc
 import functools
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from qbasket.errors import InputError
-from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qbasket.numerics.leg_tilts import tilt_by_each_leg, weighted_gradient
 from qbasket.processes.jumps import Jumps
-from qbasket.processes.samplers import HookSampler, Sampler, StepSampler
-
-
-class Model(Protocol):
-    """What a law asks of the snapshot of a process."""
-
-    market: MarketData
-
-    @property
-    def additive(self) -> bool: ...
-    def log_characteristic_function(self, u: Complexes, t: float) -> Complexes: ...
-    def moments_exist(self, powers: Floats, t: float) -> Bools: ...
+from qbasket.processes.samplers import Sampler
 
 
 @attrs.frozen(eq=False)
-class Law(abc.ABC):
+class _OfModel(abc.ABC):
+    """What one law and a batch of them both tell of their process."""
+
+    #: A snapshot of the process.
+    _model: Any = attrs.field(repr=False)
+
+    @property
+    def model_name(self) -> str:
+        """The process's class, for messages."""
+        return type(self._model).__name__
+
+    @property
+    def additive(self) -> bool:
+        """Whether a price is ``forward + Y``."""
+        return bool(self._model.additive)
+
+    @property
+    def jumps(self) -> tuple[Jumps, ...]:
+        """What is added to the Gaussian part, before the drift is fixed. A batch's have a leading axis of rows."""
+        return ()
+
+
+@attrs.frozen(eq=False)
+class Law(_OfModel):
     """The law of one basket's returns. Arrays have one entry a leg, on their last axis."""
 
-    _model: Model = attrs.field(repr=False)
     #: The legs' positions in the market.
     assets: Ints
     #: The horizon, in years.
@@ -53,24 +63,19 @@ class Law(abc.ABC):
         return len(self._model.market.spots)
 
     @property
-    def additive(self) -> bool:
-        """Whether a price is ``forward + Y``."""
-        return self._model.additive
-
-    @property
     def covariance(self) -> Floats | None:
         """The covariance of the Gaussian part of ``Y``, if ``Y`` is that plus independent `jumps`."""
         return None
 
     @property
-    def jumps(self) -> tuple[Jumps, ...]:
-        """What is added to the Gaussian part, before the drift is fixed."""
-        return ()
-
-    @property
     def is_gaussian(self) -> bool:
         """Whether the Gaussian part is all there is."""
         return self.covariance is not None and not self.jumps
+
+    @property
+    def transform_cost(self) -> float:
+        """The work of `log_mgf` at one point, where a closed form on two assets is 1."""
+        return max(len(self.jumps), 1) * max(len(self.assets) / 2, 1)
 
     @abc.abstractmethod
     def log_mgf(self, z: Numbers) -> Numbers:
@@ -100,85 +105,23 @@ class Law(abc.ABC):
         for leg in np.flatnonzero(~self.moments_exist(np.eye(len(self.assets)))):
             raise InputError(
                 f"{self.names[leg]!r} has no finite forward at {self.time:g} years under "
-                f"{type(self._model).__name__}: E[exp(X)] must exist, so thin the upper tail"
+                f"{self.model_name}: E[exp(X)] must exist, so thin the upper tail"
             )
 
 
 @attrs.frozen(eq=False)
-class TransformLaw(Law):
-    """A law known through its process's characteristic function."""
-
-    def log_mgf(self, z: Numbers) -> Numbers:
-        z = np.asarray(z)
-        values: Numbers = self._raw_log_mgf(z) - z @ self.drifts
-        return values if np.iscomplexobj(z) else values.real
-
-    def moments_exist(self, powers: Floats) -> Bools:
-        return np.asarray(self._model.moments_exist(self._in_market(np.asarray(powers, float)), self.time))
-
-    def sampler(self, steps: int | None = None) -> Sampler | None:
-        model: Any = self._model
-        if model.defines("step"):
-            return StepSampler(model, self.assets, self.time, self.drifts, steps or model.default_steps(self.time))
-        if model.defines("sample") or model.defines("sample_from_uniforms"):
-            return HookSampler(model, self.assets, self.time, self.drifts)
-        return None
-
-    @functools.cached_property
-    def drifts(self) -> Floats:
-        """What is taken from the process's own returns to make the forwards the market's."""
-        units = np.eye(len(self.assets))
-        if self.additive:
-            step = 1e-8
-            return np.asarray(self._raw_log_mgf(1j * step * units).imag / step)
-        self._require_forwards()
-        return np.asarray(self._raw_log_mgf(units).real)
-
-    def _raw_log_mgf(self, z: Numbers) -> Complexes:
-        values = np.asarray(self._model.log_characteristic_function(-1j * self._in_market(z), self.time))
-        if values.shape != z.shape[:-1]:
-            raise InputError(
-                f"{type(self._model).__name__}.log_characteristic_function must return shape "
-                f"{z.shape[:-1]}, which is u's without its last axis, not {values.shape}"
-            )
-        return values
-
-    def _in_market(self, z: Numbers) -> Numbers:
-        """With zeros for the assets that are not held."""
-        wide = np.zeros((*z.shape[:-1], len(self._model.market.spots)), dtype=z.dtype)
-        wide[..., self.assets] = z
-        return wide
-
-
-@attrs.frozen(eq=False)
-class Laws(abc.ABC):
+class Laws(_OfModel):
     """The laws of a batch of baskets, one a row, each with its own assets and horizon."""
 
-    _model: Any = attrs.field(repr=False)
     #: Positions in the market, ``(rows, legs)``.
     assets: Ints
     #: Horizons in years, ``(rows,)``.
     times: Floats
 
     @property
-    def model_name(self) -> str:
-        """The process's class, for messages."""
-        return type(self._model).__name__
-
-    @property
-    def additive(self) -> bool:
-        """Whether a price is ``forward + Y``."""
-        return bool(self._model.additive)
-
-    @property
     def covariances(self) -> Floats | None:
         """Each row's `Law.covariance`, ``(rows, legs, legs)``. Do not write to it."""
         return None
-
-    @property
-    def jumps(self) -> tuple[Jumps, ...]:
-        """Each row's `Law.jumps`, with a leading axis of rows."""
-        return ()
 
     @property
     def is_gaussian(self) -> bool:
@@ -212,21 +155,3 @@ class Laws(abc.ABC):
 
     @abc.abstractmethod
     def _find_certain(self) -> Bools: ...
-
-
-@attrs.frozen(eq=False)
-class TransformLaws(Laws):
-    """A batch of `TransformLaw`."""
-
-    def _make_row(self, row: int) -> TransformLaw:
-        return TransformLaw(self._model, self.assets[row], float(self.times[row]))
-
-    def _find_certain(self) -> Bools:
-        # A characteristic function has modulus 1 at a generic point only if the variable is constant.
-        probe = 1j * np.sqrt(np.arange(self.assets.shape[1]) + np.pi)
-        with np.errstate(all="ignore"):
-            certain = [
-                t == 0 or not self._make_row(row)._raw_log_mgf(np.diag(probe)).real.any()
-                for row, t in enumerate(self.times)
-            ]
-        return np.array(certain, dtype=bool)

@@ -58,6 +58,9 @@ class MultiHestonFXProcess(SteppedProcess):
         finite = stays_finite(*self._coefficients(np.asarray(powers, float)), self.vols_of_variance, t)
         return np.asarray(finite.all(axis=-1))
 
+    def transform_cost(self) -> float:
+        return len(self.variances) * (2 + len(self.foreign_loadings) / 50)
+
     def normals_per_step(self) -> int:
         return 2 * len(self.variances)
 

@@ -55,6 +55,9 @@ class WishartProcess(SteppedProcess):
         values, finite = self._transform(np.asarray(powers), t)
         return np.asarray(finite & np.isfinite(values))
 
+    def transform_cost(self) -> float:
+        return 2.0 * len(self.covariance) ** 2
+
     def normals_per_step(self) -> int:
         return self.covariance.size + len(self.covariance)  # type: ignore[no-any-return]
 

@@ -97,6 +97,26 @@ def test_it_warns_with_an_honest_error_when_the_work_runs_out(monkeypatch):
     assert abs(result.value - finished) <= result.error_estimate
 
 
+def test_a_dear_transform_gets_fewer_nodes():
+    nodes = []
+
+    class DearProcess(VarianceGammaProcess):
+        def log_characteristic_function(self, u, t):
+            nodes.append(u.size // 2)
+            return super().log_characteristic_function(u, t)
+
+        def moments_exist(self, powers, t):
+            return VarianceGammaProcess(MARKET, [0.3, 0.2], 0.5, 0.2).moments_exist(powers, t)
+
+        def transform_cost(self):
+            return 400
+
+    engine = qb.FourierEngine(DearProcess(MARKET, [0.3, 0.2], 0.5, 0.2), 1e-10)
+    with pytest.warns(qb.AccuracyWarning, match="not its tolerance"):
+        qb.BasketOption({"X": 1, "Y": -1}, 10, 0.02, engine=engine).npv()
+    assert 2**22 / 400 < sum(nodes) < 3 * 2**22 / 400
+
+
 def test_what_it_cannot_price_is_sent_to_an_engine_that_can():
     with pytest.raises(qb.NotApplicableError, match=r"not 3.*QuadratureEngine"):
         basket_option([1, 2, 3], 0.2, 0.5, [1, 1, 1], 6, engine=qb.FourierEngine).npv()

@@ -54,6 +54,7 @@ def check_process(process: StochasticProcess, t: float = 1.0, *, paths: int = 2*
         raise InputError("t must be positive, not 0: nothing has moved yet")
     paths, rng = whole_number(paths, "paths", 1000), np.random.default_rng(whole_number(seed, "seed", 0))
     subject = _Subject(process.snapshot(), float(t))
+    subject.process.require_sound(np.arange(subject.size))
     with np.errstate(all="ignore"):
         findings = list(_check_form(subject))
         if not findings:  # the other checks would only trip over the same fault

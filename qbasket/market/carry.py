@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from qbasket.errors import InputError
 from qbasket.market.curves import YieldCurve
 from qbasket.market.dates import Clock
 from qbasket.numerics.arrays import Bools, Floats, Ints
@@ -21,6 +22,8 @@ class Carry:
     rate: Rate
     dividend_yields: tuple[Rate, ...]
     is_future: Bools
+    #: Why the yields at some positions cannot be used. Their curves keep their dates.
+    faults: Mapping[int, str] = attrs.field(factory=dict)
 
     def discounts(self, times: Floats) -> Floats:
         """The discount factor to each time."""
@@ -32,6 +35,8 @@ class Carry:
         flat, curves = self._yields
         exponents = _integral(self.rate, times) - flat[assets] * times
         for asset in curves.keys() & set(np.unique(assets).tolist()) if curves else ():
+            if asset in self.faults:
+                raise InputError(self.faults[asset])
             held = assets == asset
             exponents[held] -= curves[asset].integral(times[held])
         return np.exp(np.where(self.is_future[assets], 0.0, exponents))

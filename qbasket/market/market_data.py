@@ -157,7 +157,13 @@ class MarketData(Observable):
 
         is_future = np.zeros(len(self._positions), dtype=bool)
         is_future[self.positions(self.futures)] = True
-        return Carry(clock, now(self.rate), tuple(map(now, self._yields(self.dividend_yields))), is_future)
+        yields, faults = self._yields(self.dividend_yields), {}
+        for position, asset in enumerate(self._positions):
+            try:
+                yields[position] = now(yields[position])
+            except InputError as error:  # it fails only the options that hold the asset
+                faults[position] = f"dividend_yields of {asset!r}: {error}"
+        return Carry(clock, now(self.rate), tuple(yields), is_future, faults)
 
     def _yields(self, values: Any) -> list[Any]:
         entries = per_asset(values, self.assets, "dividend_yields", default=0.0)

@@ -1,5 +1,6 @@
 """The base class of every model."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
@@ -9,14 +10,13 @@ import numpy as np
 
 from qbasket.checks import FrozenMapping, brief, suggestion
 from qbasket.errors import InputError
-from qbasket.market.curves import VolCurve
-from qbasket.market.dates import TimeLike
+from qbasket.market.dates import Clock, TimeLike
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints
 from qbasket.numerics.domain import looks_like_moments
 from qbasket.observer import Observable, observables_in, written_by_attrs
 from qbasket.processes.laws import Law, Laws
-from qbasket.processes.parameters import Parameter
+from qbasket.processes.parameters import Parameter, in_years
 from qbasket.processes.samplers import checked_draws
 from qbasket.processes.transform_laws import TransformLaw, TransformLaws
 
@@ -67,6 +67,8 @@ class StochasticProcess(Observable):
     _inputs: dict[str, Any] = attrs.field(init=False, factory=dict)
     _fixed_values: dict[str, Any] = attrs.field(init=False, factory=dict)
     _fixed_for: MarketData | None = attrs.field(init=False, default=None)
+    # On a snapshot: why the assets at some positions cannot be priced. Their entries stay as they were given.
+    _faults: dict[int, str] = attrs.field(init=False, factory=dict)
 
     #: What each parameter was declared as, by name.
     parameters: ClassVar[Mapping[str, Parameter]] = FrozenMapping({})
@@ -117,6 +119,19 @@ class StochasticProcess(Observable):
     def check_parameters(self) -> None:
         """Raise an `InputError` if the parameters, each valid alone, do not make a model together."""
 
+    def require_sound(self, assets: Ints) -> None:
+        """Raise an `InputError` if this snapshot holds a bad value for an asset at any of these positions."""
+        for position in sorted(self._faults.keys() & set(assets.ravel().tolist())) if self._faults else ():
+            raise InputError(self._faults[position])
+
+    def _keeps_assets_apart(self) -> bool:
+        """Whether the law of some assets is sure to read no per-asset entry of the others."""
+        return False
+
+    def _joint_faults(self) -> dict[int, str]:
+        """By position, the assets whose entries, each valid alone, do not make a model together."""
+        return {}
+
     @classmethod
     def defines(cls, hook: str) -> bool:
         """Whether the class has the hook. One inherited from above its characteristic function does not count."""
@@ -149,7 +164,10 @@ class StochasticProcess(Observable):
         return (checked_draws(self, change, size)[:, assets] - drift for change, drift in changes)
 
     def snapshot(self) -> Self:
-        """A copy that holds numbers in place of Quotes. It is the same object until an input changes."""
+        """A copy that holds numbers in place of Quotes. It is the same object until an input changes.
+
+        Where the model allows, a bad value for one asset fails only the laws that hold it.
+        """
         return self._link.cached or self._remember(self._freeze)
 
     def replace(self, **changes: Any) -> Self:
@@ -172,7 +190,7 @@ class StochasticProcess(Observable):
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A snapshot with other values, given in the form that they read back in. Only joint conditions are checked."""
-        return self._holding(self._inputs | dict(values))
+        return self._holding(self._inputs | dict(values))._settled()
 
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
@@ -195,6 +213,9 @@ class StochasticProcess(Observable):
                 value = self._value(field.name)
                 if field.validator:
                     field.validator(self, field, value)
+        for position, message in self._joint_faults().items():
+            if position not in self._faults:
+                raise InputError(message)
         self.check_parameters()
 
     def _assign(self, name: str, value: Any) -> None:
@@ -225,24 +246,40 @@ class StochasticProcess(Observable):
         return value
 
     def _freeze(self) -> Self:
-        clock = self.market.carry().clock
-        values = {name: self._value(name) for name in self.parameters}
-        for name, value in values.items():
-            if isinstance(value, tuple):
-                values[name] = tuple(v.in_years(clock) if isinstance(v, VolCurve) else v for v in value)
-        return self._holding(values)
+        clock, faults = self.market.carry().clock, dict[int, str]()
+        values = {name: self._frozen_value(name, clock, faults) for name in self.parameters}
+        frozen = self._holding(values)
+        frozen._faults = frozen._joint_faults() | faults
+        if frozen._faults and not self._keeps_assets_apart():
+            raise InputError(frozen._faults[min(frozen._faults)])
+        return frozen._settled()
+
+    def _frozen_value(self, name: str, clock: Clock, faults: dict[int, str]) -> Any:
+        """A parameter with year fractions for dates. An asset's bad entry is noted in `faults`."""
+        declared = self.parameters[name]
+        if declared.kind != "per_asset":
+            return self._value(name)
+        if not self._faults:  # or else the values that it knows include unchecked ones
+            with contextlib.suppress(InputError):
+                return in_years(self._value(name), clock)
+        return declared.read_apart(self._inputs[name], name, self.market.assets, clock, faults)
 
     def _holding(self, values: dict[str, Any]) -> Self:
         frozen = copy.copy(self)
         frozen._inputs, frozen._fixed_values, frozen._fixed_for = values, values, self.market
-        frozen.__attrs_post_init__()  # whatever it derives from the parameters must follow them
-        if frozen._inputs is not values:
-            for name in (name for name in values if not np.array_equal(frozen._value(name), values[name])):
+        return frozen
+
+    def _settled(self) -> Self:
+        """A new snapshot, checked, and with whatever it derives from the parameters worked out."""
+        values = self._inputs
+        self.__attrs_post_init__()
+        if self._inputs is not values:
+            for name in (name for name in values if not np.array_equal(self._value(name), values[name])):
                 raise InputError(
                     f"{type(self).__name__}.__attrs_post_init__ changes {name}, but it runs again after every "
                     "change; convert the value in the method that uses it"
                 )
-        return frozen
+        return self
 
     def __repr__(self) -> str:
         def short(value: Any) -> str:

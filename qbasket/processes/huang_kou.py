@@ -3,7 +3,6 @@
 import attrs
 import numpy as np
 
-from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.processes.exponential_jumps import CommonLaplaceJumps, ExponentialJumps
 from qbasket.processes.jump_diffusion import BrownianProcess, brownian_covariance
@@ -39,14 +38,17 @@ class HuangKouProcess(BrownianProcess):
     common_jump_scales: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     common_jump_correlation: Correlation = parameter("correlation", default=0.0)
 
-    def check_parameters(self) -> None:
-        for prefix, intensities in (("jump", self.jump_intensities), ("common_jump", self.common_jump_intensity)):
-            exponents = getattr(self, f"{prefix}_means") + getattr(self, f"{prefix}_scales") ** 2 / 2
+    def _joint_faults(self) -> dict[int, str]:
+        faults = {}
+        for prefix, intensities in (("common_jump", self.common_jump_intensity), ("jump", self.jump_intensities)):
+            with np.errstate(over="ignore"):
+                exponents = getattr(self, f"{prefix}_means") + getattr(self, f"{prefix}_scales") ** 2 / 2
             for i in np.flatnonzero((exponents >= 1) & (intensities > 0)).tolist():
-                raise InputError(
+                faults[i] = (
                     f"{self.market.assets[i]!r} has no finite forward: {prefix}_means + {prefix}_scales²/2 "
                     f"must be below 1, not {exponents[i]:g}"
                 )
+        return faults
 
     def jumps(self, assets: Ints, times: Floats) -> list[Jumps]:
         # An asymmetric Laplace jump is exponential, up or down, with odds in the ratio of the two means.

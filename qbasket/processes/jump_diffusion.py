@@ -52,6 +52,9 @@ class JumpDiffusionProcess(StochasticProcess):
         """False for a subclass that rewrites the characteristic function: the parts no longer describe it."""
         return type(self).log_characteristic_function is JumpDiffusionProcess.log_characteristic_function
 
+    def _keeps_assets_apart(self) -> bool:
+        return type(self).__module__.startswith("qbasket.")  # a subclass may derive one entry from the others
+
     def _whole_law(self, t: float) -> "JumpDiffusionLaw":
         everything = np.arange(len(self.market.spots))[None]
         return JumpDiffusionLaws(self.snapshot(), everything, np.array([float(t)]))._make_row(0)
@@ -80,6 +83,7 @@ class BrownianProcess(JumpDiffusionProcess):
         return self._independent_steps(assets, times, size, rng) if ours else None
 
     def _independent_steps(self, assets: Ints, times: Floats, size: int, rng: np.random.Generator) -> Iterator[Floats]:
+        self.require_sound(assets)
         for period in itertools.pairwise(times.tolist()):
             before, after = self.gaussian_covariance(np.array([assets, assets]), np.array(period))
             jumps = JumpDiffusionLaws(self, assets[None], np.diff(period)).row(0).jumps
@@ -168,6 +172,9 @@ class JumpDiffusionLaw(Law):
 @attrs.frozen(eq=False)
 class JumpDiffusionLaws(Laws):
     """A batch of `JumpDiffusionLaw`."""
+
+    def __attrs_post_init__(self) -> None:
+        self._model.require_sound(self.assets)
 
     @functools.cached_property
     def covariances(self) -> Floats:

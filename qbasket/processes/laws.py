@@ -20,7 +20,7 @@ from qbasket.processes.samplers import Sampler
 
 
 @attrs.frozen(eq=False)
-class _OfModel(abc.ABC):
+class _OfModel:
     """What one law and a batch of them both tell of their process."""
 
     #: A snapshot of the process.
@@ -43,7 +43,7 @@ class _OfModel(abc.ABC):
 
 
 @attrs.frozen(eq=False)
-class Law(_OfModel):
+class Law(_OfModel, abc.ABC):
     """The law of one basket's returns. Arrays have one entry a leg, on their last axis."""
 
     #: The legs' positions in the market.
@@ -110,7 +110,7 @@ class Law(_OfModel):
 
 
 @attrs.frozen(eq=False)
-class Laws(_OfModel):
+class Laws(_OfModel, abc.ABC):
     """The laws of a batch of baskets, one a row, each with its own assets and horizon."""
 
     #: Positions in the market, ``(rows, legs)``.

@@ -4,7 +4,6 @@ import attrs
 import numpy as np
 from scipy.special import exprel
 
-from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.processes.exponential_jumps import ExponentialJumps
 from qbasket.processes.jump_diffusion import JumpDiffusionProcess, brownian_covariance
@@ -35,11 +34,11 @@ class MeanRevertingJumpProcess(JumpDiffusionProcess):
     down_intensities: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     down_means: PerAsset = parameter("per_asset", minimum=0, default=0.0)
 
-    def check_parameters(self) -> None:
-        for i in np.flatnonzero((self.up_means >= 1) & (self.up_intensities > 0)).tolist():
-            raise InputError(
-                f"{self.market.assets[i]!r} has no finite forward: up_means must be below 1, not {self.up_means[i]:g}"
-            )
+    def _joint_faults(self) -> dict[int, str]:
+        return {
+            i: f"{self.market.assets[i]!r} has no finite forward: up_means must be below 1, not {self.up_means[i]:g}"
+            for i in np.flatnonzero((self.up_means >= 1) & (self.up_intensities > 0)).tolist()
+        }
 
     def gaussian_covariance(self, assets: Ints, times: Floats) -> Floats:
         decays = self.reversion_speeds[assets] * times[:, None]

@@ -12,6 +12,7 @@ from qbasket.checks import LARGEST_LEVEL, choice, listing, moderate, number, num
 from qbasket.errors import InputError
 from qbasket.market.correlation import correlation_matrix
 from qbasket.market.curves import VolCurve
+from qbasket.market.dates import Clock
 from qbasket.market.per_asset import frozen_argument, level, per_asset
 from qbasket.market.quote import Quote, current
 
@@ -65,8 +66,30 @@ class Parameter:
             for asset, entry in zip(assets, entries, strict=True)
         ]
         moderate([entry for entry in entries if not isinstance(entry, VolCurve)], name)
-        has_curve = any(isinstance(entry, VolCurve) for entry in entries)
-        return tuple(entries) if has_curve else read_only(np.array(entries))
+        return _gathered(entries)
+
+    def read_apart(self, value: Any, name: str, assets: Sequence[str], clock: Clock, faults: dict[int, str]) -> Any:
+        """A per-asset value in year fractions. A bad entry stays as it is, and `faults` gains its position."""
+        entries = [current(entry) for entry in per_asset(value, assets, name, self.default)]
+        for position, (asset, entry) in enumerate(zip(assets, entries, strict=True)):
+            try:
+                (entries[position],) = in_years(self.read([entry], name, [asset]), clock)
+            except InputError as error:
+                message = str(error)
+                faults.setdefault(position, message if repr(asset) in message else f"{name} of {asset!r}: {message}")
+        return _gathered(entries)
+
+
+def in_years(value: Any, clock: Clock) -> Any:
+    """A per-asset value, with year fractions for the pillars of its curves."""
+    if not isinstance(value, tuple):
+        return value
+    return tuple(entry.in_years(clock) if isinstance(entry, VolCurve) else entry for entry in value)
+
+
+def _gathered(entries: list[Any]) -> Any:
+    has_curve = any(isinstance(entry, VolCurve) for entry in entries)
+    return tuple(entries) if has_curve else read_only(np.array(entries))
 
 
 def _in_market_order(table: Any, name: str, assets: Sequence[str]) -> Any:

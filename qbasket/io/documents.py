@@ -17,6 +17,7 @@ from qbasket.io.paths import read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 128_000_000
+OTHER_FORMATS = (".csv", ".xlsx", ".json")
 
 # tomli_w gives each entry a line, and escapes line breaks in text, so this matches only arrays of numbers or dates.
 TALL_ARRAY = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
@@ -35,6 +36,7 @@ def read_document(path: pathlib.Path) -> dict[str, Any]:
     """The keys of a TOML file, less its format version, which is checked."""
     data = read_bytes(path, MAX_BYTES)
     with blaming(path):
+        _check_suffix(path)
         _check_size(data)
         text = _decoded(data)
         try:
@@ -59,6 +61,7 @@ def write_document(document: Mapping[str, Any], path: pathlib.Path) -> None:
     text = tomli_w.dumps({"format_version": FORMAT_VERSION, **document})
     text = TALL_ARRAY.sub(lambda array: f"[{' '.join(array[1].split()).rstrip(',')}]", text)
     with blaming(f"cannot write {path}"):
+        _check_suffix(path)
         try:
             data = text.encode()
         except UnicodeEncodeError as error:
@@ -81,6 +84,11 @@ def section(
         if key not in value:
             raise InputError(f"{name} has no {key}; add it")
     return value
+
+
+def _check_suffix(path: pathlib.Path) -> None:
+    if path.suffix.lower() in OTHER_FORMATS:
+        raise InputError(f"markets and scenarios are kept in TOML, not in {path.suffix} files; name a .toml file")
 
 
 def _check_size(data: bytes) -> None:

@@ -1,6 +1,7 @@
 """Reading a book of trades from a file."""
 
 import os
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -44,35 +45,47 @@ def read_trades(
     if "error" in roles:
         reader.faults |= {row: reason for row, reason in enumerate(table.text(roles["error"])) if reason}
     terms = {role: _term(reader, role, roles[role], date_order) for role in TERMS if role in roles}
-    others = {
-        reader.heading(column): reader.weights_or_text(column) if "asset" not in roles else reader.text(column)
+    others = [
+        column
         for column in range(len(table.header))
         if column not in roles.values() and not _is_row_number(reader, column)
-    }
-    doubts = list(table.doubts)
-    if "asset" in roles:
-        legs = Legs.group(reader, terms, roles["id"])
-        trade_of_row, first_rows, by_leg = legs.trade_of_row, legs.first_rows, terms
-        terms = {role: legs.term(cells, roles[role]) for role, cells in by_leg.items()}
-        _mark_sales(reader, terms, trade_of_row, roles["weight"])
-        weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, "error", *map(str.casefold, others)})
-        mark_lost_legs(legs, by_leg)
-        mark_splits(legs, terms, weights.values())
-        others = weights | {heading: legs.note(cells) for heading, cells in others.items()}
-        errors = _errors(reader, terms, roles, trade_of_row, first_rows)
-        # Where only first legs give a strike, a leg with a mistyped id has none, and is marked.
-        if not (len(first_rows) == pd.notna(by_leg["strike"]).sum() < len(trade_of_row)):
-            doubts += possible_splits(legs, terms, weights.values(), pd.isna(errors))
-    else:
-        first_rows = np.arange(len(table.lines))
-        _mark_sales(reader, terms, first_rows, None)
-        others = dict(sorted(others.items(), key=lambda column: column[1].dtype == object))
-        errors = _errors(reader, terms, roles, first_rows, first_rows)
-    warn(doubts)
-    columns = terms | others | {"error": errors}
+    ]
+    columns, first_rows, doubts = (_by_leg if "asset" in roles else _by_asset)(reader, roles, terms, others)
+    warn([*table.doubts, *doubts])
     trades = pd.DataFrame({name: _series(name, cells) for name, cells in columns.items()}, copy=False)
     SourceLines.attach(trades, table.name, table.lines[first_rows])
     return trades
+
+
+class _Book(NamedTuple):
+    """The result's columns, the row on which each trade begins, and what to warn of."""
+
+    columns: dict[str, Cells]
+    first_rows: Ints
+    doubts: list[str]
+
+
+def _by_asset(reader: CellReader, roles: dict[str, int], terms: dict[str, Cells], others: list[int]) -> _Book:
+    rows = np.arange(len(reader.table.lines))
+    read = [(reader.heading(column), reader.weights_or_text(column)) for column in others]
+    weights_first = dict(sorted(read, key=lambda column: column[1].dtype == object))
+    _mark_sales(reader, terms, rows, None)
+    return _Book(terms | weights_first | {"error": _errors(reader, terms, roles, rows, rows)}, rows, [])
+
+
+def _by_leg(reader: CellReader, roles: dict[str, int], leg_terms: dict[str, Cells], others: list[int]) -> _Book:
+    legs = Legs.group(reader, leg_terms, roles["id"])
+    terms = {role: legs.term(cells, roles[role]) for role, cells in leg_terms.items()}
+    notes = {reader.heading(column): legs.note(reader.text(column)) for column in others}
+    _mark_sales(reader, terms, legs.trade_of_row, roles["weight"])
+    weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, "error", *map(str.casefold, notes)})
+    mark_lost_legs(legs, leg_terms)
+    mark_splits(legs, terms, weights.values())
+    errors = _errors(reader, terms, roles, legs.trade_of_row, legs.first_rows)
+    # Where each basket gives its terms once, a leg with a mistyped id has none, and so is marked.
+    terms_once = len(legs.first_rows) == pd.notna(leg_terms["strike"]).sum() < len(legs.trade_of_row)
+    doubts = [] if terms_once else list(possible_splits(legs, terms, weights.values(), pd.isna(errors)))
+    return _Book(terms | weights | notes | {"error": errors}, legs.first_rows, doubts)
 
 
 def _term(reader: CellReader, role: str, column: int, date_order: str | None) -> Cells:

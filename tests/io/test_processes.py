@@ -192,3 +192,12 @@ def test_a_percentage_in_place_of_a_fraction_is_warned_of(old, new, words, tmp_p
     (tmp_path / "market.toml").write_text(MARKET.replace(old, new))
     with pytest.warns(qb.AccuracyWarning, match=words):
         qb.load_process(tmp_path / "market.toml")
+
+
+def test_a_table_is_neither_loaded_as_a_market_nor_overwritten_by_one(tmp_path):
+    (table := tmp_path / "assets.csv").write_text("asset,spot\nX,1\n")
+    with pytest.raises(qb.InputError, match="kept in TOML"):
+        qb.save_process(sample_process(qb.BachelierProcess), table)
+    with pytest.raises(qb.InputError, match="kept in TOML"):
+        qb.load_process(table)
+    assert table.read_text() == "asset,spot\nX,1\n"

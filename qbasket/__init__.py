@@ -53,7 +53,7 @@ from qbasket.processes.stepped import SteppedProcess
 from qbasket.processes.wishart import WishartProcess
 
 if typing.TYPE_CHECKING:
-    from qbasket import plots, testing
+    from qbasket import extending, plots, testing
     from qbasket.analysis.books import price_book
     from qbasket.analysis.calibration import CalibrationResult, calibrate
     from qbasket.analysis.comparison import compare
@@ -64,9 +64,12 @@ if typing.TYPE_CHECKING:
     from qbasket.io.market_reader import load_process
     from qbasket.io.market_writer import save_process
     from qbasket.io.trades import read_trades
+
+    __version__: str
 else:
     # Each name's module, imported on first use: a program that only prices does not pay for these.
     _LAZY = {
+        "extending": "extending",
         "plots": "plots",
         "testing": "testing",
         "price_book": "analysis.books",
@@ -87,6 +90,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("qbasket")
         if name not in _LAZY:
             raise AttributeError(f"module 'qbasket' has no attribute {name!r}")
         module = importlib.import_module(f"qbasket.{_LAZY[name]}")
@@ -149,6 +154,7 @@ __all__ = [
     "backtest_delta_hedge",
     "calibrate",
     "compare",
+    "extending",
     "historical_correlation",
     "historical_vols",
     "implied_correlation",

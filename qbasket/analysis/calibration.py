@@ -9,7 +9,7 @@ import pandas as pd
 from qbasket.analysis.fitting import STAGES, Problem, Solution
 from qbasket.analysis.unknowns import Block, Unknowns, choose_unknowns
 from qbasket.analysis.vanilla_prices import vanilla_prices
-from qbasket.analysis.vanilla_quotes import VanillaQuotes, read_quotes
+from qbasket.analysis.vanilla_quotes import ROUNDING, VanillaQuotes, read_quotes
 from qbasket.checks import brief, listing
 from qbasket.errors import InputError, warn
 from qbasket.numerics.arrays import Floats
@@ -81,7 +81,7 @@ def calibrate(
     result = unknowns.live_process(vector, fitted)
     prices, errors = vanilla_prices(result.snapshot(), checked)
     failures = [_failure(unknowns, block, trouble) for block, trouble in troubles.items() if trouble]
-    messages = (*failures, *_doubts(checked, errors))
+    messages = (*failures, *_doubts(checked, errors), *_without_time_value(checked, process))
     warn(messages)
     fit, names = _fit_table(quotes, checked, prices, process.additive), np.array(unknowns.names)
     rmse = float(np.sqrt(np.mean(fit["difference"] ** 2)))
@@ -121,6 +121,16 @@ def _doubts(quotes: VanillaQuotes, errors: Floats) -> Iterator[str]:
         yield (
             f"the model price of {quotes.labels[worst]} may be off by {errors[worst]:.2g}: the fitted characteristic "
             "function decays too slowly; hold a diffusion's vol above zero by leaving it out of parameters"
+        )
+
+
+def _without_time_value(quotes: VanillaQuotes, process: StochasticProcess) -> Iterator[str]:
+    """Any low vol fits such quotes perfectly, so the fit's error gives no sign of them."""
+    telling = quotes.prices - quotes.intrinsic_values > ROUNDING * quotes.sizes
+    for asset in np.setdiff1d(quotes.assets, quotes.assets[telling]):
+        yield (
+            f"no quote on {process.market.assets[asset]!r} is worth more than its intrinsic value, so many fits are "
+            "as good; check that strikes are prices, and not fractions of the forward"
         )
 
 

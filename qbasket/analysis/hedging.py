@@ -56,9 +56,10 @@ class HedgeResult:
         return float(self.errors.std(ddof=1)) / math.sqrt(len(self.errors)) if len(self.errors) > 1 else None
 
     def __repr__(self) -> str:
+        paths = f"{len(self.errors):,} paths" if len(self.errors) > 1 else "1 path"
         noise = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
         return (
-            f"HedgeResult({len(self.errors):,} paths, {len(self.times) - 1} steps, premium={self.premium:.6g}, "
+            f"HedgeResult({paths}, {len(self.times) - 1} steps, premium={self.premium:.6g}, "
             f"mean_error={self.mean_error:.4g}{noise}, mean_squared_error={self.mean_squared_error:.4g})"
         )
 

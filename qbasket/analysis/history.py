@@ -1,5 +1,6 @@
 """Vols and correlations from a history of prices."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -22,6 +23,8 @@ FREQUENCY_TOLERANCE = 0.1
 FREQUENCY_SLACK_DAYS = 4
 # Losing more than this fraction of the longest history is warned of.
 NOTABLE_LOSS = 0.2
+# A bad price spoils two returns. Among this many or more, two with this share of the variance are warned of.
+MANY_RETURNS, OUTLYING_SHARE = 50, 0.75
 
 
 def historical_vols(
@@ -107,6 +110,17 @@ def _levels(prices: "pd.DataFrame | pd.Series[Any]", returns: str) -> pd.DataFra
     return pd.DataFrame(np.log(values), table.index, table.columns)
 
 
+def _outliers(asset: str, returns: Floats, dates: "pd.Index[Any]") -> Iterator[str]:
+    squares = (returns - returns.mean()) ** 2
+    largest = np.sort(np.argsort(squares)[-2:])
+    if len(returns) >= MANY_RETURNS and (share := squares[largest].sum() / squares.sum()) > OUTLYING_SHARE:
+        first, second = dates[largest]
+        yield (
+            f"the returns of {asset!r} on {first:%Y-%m-%d} and {second:%Y-%m-%d} make up {share:.0%} of its variance; "
+            "check for a bad price, a split or a roll"
+        )
+
+
 @attrs.frozen(eq=False)
 class _Sample:
     """The returns that span about one period each."""
@@ -138,7 +152,10 @@ class _Sample:
             )
         returns = np.diff(values, axis=0)[kept]
         rounding = 16 * np.finfo(float).eps * np.abs(values).max(axis=0)
-        return cls(returns, spans[kept].sum(), np.ptp(returns, axis=0) <= rounding)
+        is_constant = np.ptp(returns, axis=0) <= rounding
+        for column in np.flatnonzero(~is_constant).tolist():
+            messages += _outliers(levels.columns[column], returns[:, column], dates[1:][kept])
+        return cls(returns, spans[kept].sum(), is_constant)
 
     @property
     def frequency(self) -> float:

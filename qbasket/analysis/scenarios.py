@@ -1,6 +1,7 @@
 """Profit and loss under stressed markets."""
 
 import datetime
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, cast
 
@@ -22,6 +23,9 @@ from qbasket.market.dates import Clock, as_time
 from qbasket.market.per_asset import frozen_argument, per_asset, unknown_asset
 from qbasket.numerics.arrays import Floats
 from qbasket.processes.base import StochasticProcess
+
+# A move of this size is more likely in percent, or a new level, than meant.
+UNLIKELY_MOVES = {"spots": 2.0, "vols": 1.0, "rate": 0.25}
 
 
 def _moves(values: Any, field: "attrs.Attribute[Any]") -> Any:
@@ -62,6 +66,14 @@ class Scenario:
     rate: float = attrs.field(default=0.0, converter=_AMOUNT)  # type: ignore[misc]
     days: float = attrs.field(default=0, converter=_AMOUNT)  # type: ignore[misc]
 
+    def __attrs_post_init__(self) -> None:
+        # A number may label a ladder of scenarios. Alone, it is a move that has taken the name's place.
+        if not isinstance(self.name, str) and not any(attrs.astuple(self, recurse=False)[1:]):
+            raise InputError(
+                f"a Scenario's name comes first, and is text, not {brief.repr(self.name)}; "
+                'write Scenario("crash", spots=-0.1)'
+            )
+
 
 class _Holding(NamedTuple):
     """An option inside a position, with the quantities on the way down multiplied."""
@@ -82,10 +94,13 @@ def run_scenarios(instrument: Instrument, scenarios: Iterable[Scenario], client:
         scenarios: With different names.
         client: A ``distributed.Client``, to run the scenarios on a Dask cluster.
     """
+    if not isinstance(instrument, Instrument):
+        raise InputError(f"instrument must be an option, or a Portfolio of them, not {brief.repr(instrument)}")
     scenarios = list(scenarios if isinstance(scenarios, Iterable) else [scenarios])
     positions = instrument.positions if isinstance(instrument, Portfolio) else {"option": (instrument, 1.0)}
     holdings = [holding for name, (part, quantity) in positions.items() for holding in _holdings(name, part, quantity)]
     _check(scenarios, holdings)
+    warn(_unlikely_moves(scenarios, holdings))
     book = _FrozenBook.of(holdings)
     description = f"{len(scenarios):,} scenarios"
     base, *stressed = run_tasks(_FrozenBook.values, book, [None, *scenarios], description, client, threaded=False)
@@ -129,6 +144,19 @@ def _check(scenarios: list[Scenario], holdings: list[_Holding]) -> None:
                 raise unknown_asset(asset, list(assets), f"scenario {scenario.name!r}")
     if (names := pd.Index([scenario.name for scenario in scenarios])).has_duplicates:
         raise InputError(f"scenarios has the name {listing(names[names.duplicated()])} twice; give each its own")
+
+
+def _unlikely_moves(scenarios: list[Scenario], holdings: list[_Holding]) -> Iterator[str]:
+    vols_are_prices = any(_engine(holding.option).process.additive for holding in holdings)
+    for scenario, (name, limit) in itertools.product(scenarios, UNLIKELY_MOVES.items()):
+        moves = getattr(scenario, name)
+        moves = moves.values() if isinstance(moves, Mapping) else moves if isinstance(moves, tuple) else [moves]
+        largest = max(map(float, moves), key=abs, default=0.0)
+        if abs(largest) >= limit and not (name == "vols" and vols_are_prices):
+            yield (
+                f"scenario {scenario.name!r}: {name} is {largest:g}, which is a move of {largest:+.0%}; "
+                f"for {largest:+g}% write {largest / 100:g}"
+            )
 
 
 @attrs.frozen(eq=False)

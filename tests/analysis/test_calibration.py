@@ -169,7 +169,7 @@ def test_the_fit_is_on_the_quotes_index_and_takes_a_price_or_a_vol_row_by_row():
     quotes["implied_vol"] = pd.Series(0.2, ["a", "b", "k"])
     start = qb.BlackScholesProcess(market(X=100.0, Y=100.0), 0.5, 0.0)
     fit = qb.calibrate(start, quotes).fit
-    assert " ".join(fit) == "asset expiry strike kind price model_price error implied_vol model_implied_vol"
+    assert " ".join(fit) == "asset expiry strike kind price model_price difference implied_vol model_implied_vol"
     pd.testing.assert_series_equal(fit["price"], prices, rtol=1e-9)
     assert fit[["implied_vol", "model_implied_vol"]].to_numpy() == pytest.approx(0.2)
 
@@ -261,3 +261,10 @@ def test_other_starts_escape_a_local_minimum_of_rare_large_jumps():
     forward = 78 * np.exp(RATE / 2)
     errors = [known(forward, k, 0.5) - black(forward, k, v**2 / 2) for k, v in zip(fit["strike"], vols, strict=True)]
     assert np.linalg.norm(fit["difference"]) <= np.linalg.norm(errors) < 0.01
+
+
+def test_strikes_given_as_fractions_of_the_forward_are_warned_of():
+    start = qb.BlackScholesProcess(qb.MarketData({"WTI": 78.0}, rate=0.03), vols=0.2, correlation=1.0)
+    quotes = pd.DataFrame({"asset": "WTI", "expiry": 0.5, "strike": [0.9, 1.1], "kind": "call", "implied_vol": 0.3})
+    with pytest.warns(qb.AccuracyWarning, match="no quote on 'WTI' is worth more than its intrinsic value"):
+        qb.calibrate(start, quotes)

@@ -32,7 +32,8 @@ def test_a_negative_price_needs_differences(estimate):
     prices.loc["2020-04-20", "B"] = -37.0
     with pytest.raises(qb.InputError, match=r"'B' on 2020-04-20 is -37.*returns=\"difference\""):
         estimate(prices)
-    assert np.allclose(estimate(prices, "difference"), estimate(np.exp(prices), "log"))
+    with pytest.warns(qb.AccuracyWarning, match="'B' on 2020-04-20 and 2020-04-21"):
+        assert np.allclose(estimate(prices, "difference"), estimate(np.exp(prices), "log"))
 
 
 def test_a_return_across_a_long_gap_is_left_out():
@@ -91,3 +92,12 @@ def test_more_assets_than_returns_give_a_valid_matrix_and_a_warning():
     prices = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (5, 8)), history(5).index, list("ABCDEFGH"))
     with pytest.warns(qb.AccuracyWarning, match="singular"):
         assert np.linalg.eigvalsh(qb.historical_correlation(prices))[0] > -1e-14
+
+
+@pytest.mark.parametrize("estimate", [qb.historical_vols, qb.historical_correlation])
+def test_one_bad_price_is_warned_of(estimate):
+    levels = np.exp(np.random.default_rng(0).normal(0, 0.02, (300, 2)).cumsum(axis=0))
+    prices = pd.DataFrame(levels, pd.bdate_range("2025-01-01", periods=300), ["X", "Y"])
+    prices.loc["2025-03-04", "Y"] *= 10
+    with pytest.warns(qb.AccuracyWarning, match="'Y' on 2025-03-04 and 2025-03-05 make up 99%"):
+        estimate(prices)

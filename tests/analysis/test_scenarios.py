@@ -89,3 +89,15 @@ def test_a_users_process_is_stressed_by_its_vols():
         for v in (0.2, 0.25)
     )
     assert qb.run_scenarios(low, [qb.Scenario("s", vols=0.05)]).iloc[0, 0] == pytest.approx(high.npv() - low.npv())
+
+
+def test_a_move_in_the_names_place_is_refused_but_a_number_may_label_a_move():
+    with pytest.raises(qb.InputError, match="name comes first"):
+        qb.Scenario(-0.1)
+    assert qb.Scenario(-0.1, spots=-0.1).name == -0.1
+
+
+@pytest.mark.parametrize("moves", [{"spots": {"X": 5}}, {"spots": [0, 5, 0]}, {"vols": 5}, {"rate": 5}])
+def test_a_move_that_seems_to_be_in_percent_is_warned_of(moves):
+    with pytest.warns(qb.AccuracyWarning, match=r"is 5, which is a move of \+500%; for \+5% write 0.05"):
+        qb.run_scenarios(exchange_option()[2], [qb.Scenario("s", **moves)])

@@ -1,6 +1,6 @@
 """Vols and correlations from a history of prices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -23,7 +23,8 @@ FREQUENCY_TOLERANCE = 0.1
 FREQUENCY_SLACK_DAYS = 4
 # Losing more than this fraction of the longest history is warned of.
 NOTABLE_LOSS = 0.2
-# A bad price spoils two returns. Among this many or more, two with this share of the variance are warned of.
+# A bad price spoils two log returns. Among this many or more, two with this share of the variance are warned of.
+# Differences are not judged, since they serve prices that do such things.
 MANY_RETURNS, OUTLYING_SHARE = 50, 0.75
 
 
@@ -42,6 +43,7 @@ def historical_vols(
     """
     if (periods := number(periods_per_year, "periods_per_year")) <= 0:
         raise InputError(f"periods_per_year must be positive, such as 252 for daily prices, not {periods:g}")
+    returns = choice(returns, "returns", RETURNS)
     levels = _levels(prices, returns)
     vols, messages = [], list[str]()
     for asset, column in levels.items():
@@ -54,6 +56,8 @@ def historical_vols(
                 f"which multiplies its vol by {np.sqrt(periods / sample.frequency):.2f}; "
                 f"pass periods_per_year={sample.frequency:.0f}"
             )
+        if returns == "log":
+            messages += sample.outliers([asset])
         vols.append(0.0 if sample.is_constant[0] else sample.returns.std(ddof=1) * np.sqrt(periods))
     warn(messages)
     return pd.Series(vols, levels.columns, float, "vol")
@@ -68,6 +72,7 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
         prices: A row a date, in any order, and a column an asset, with NaN where there is no price.
         returns: ``"log"``, or ``"difference"`` for prices that may be negative.
     """
+    returns = choice(returns, "returns", RETURNS)
     levels = _levels(prices, returns)
     shared, counts, messages = levels.dropna(), levels.count(), list[str]()
     subject = "the history that all assets share"
@@ -85,6 +90,8 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
             f"the returns of {asset!r} never vary from {shared.index[0]:%Y-%m-%d} to {shared.index[-1]:%Y-%m-%d}, "
             "so it has no correlation; check for a stale price, or leave it out"
         )
+    if returns == "log":
+        messages += sample.outliers(levels.columns)
     count, assets = sample.returns.shape
     if count <= assets:
         messages.append(
@@ -99,7 +106,7 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
 def _levels(prices: "pd.DataFrame | pd.Series[Any]", returns: str) -> pd.DataFrame:
     """The table whose differences are the returns."""
     table = dated_prices(prices)
-    if choice(returns, "returns", RETURNS) == "difference":
+    if returns == "difference":
         return table
     values = table.to_numpy()
     for row, column in np.argwhere(values <= 0)[:1].tolist():
@@ -110,23 +117,14 @@ def _levels(prices: "pd.DataFrame | pd.Series[Any]", returns: str) -> pd.DataFra
     return pd.DataFrame(np.log(values), table.index, table.columns)
 
 
-def _outliers(asset: str, returns: Floats, dates: "pd.Index[Any]") -> Iterator[str]:
-    squares = (returns - returns.mean()) ** 2
-    largest = np.sort(np.argsort(squares)[-2:])
-    if len(returns) >= MANY_RETURNS and (share := squares[largest].sum() / squares.sum()) > OUTLYING_SHARE:
-        first, second = dates[largest]
-        yield (
-            f"the returns of {asset!r} on {first:%Y-%m-%d} and {second:%Y-%m-%d} make up {share:.0%} of its variance; "
-            "check for a bad price, a split or a roll"
-        )
-
-
 @attrs.frozen(eq=False)
 class _Sample:
     """The returns that span about one period each."""
 
     #: ``(returns, assets)``.
     returns: Floats
+    #: The date on which each ends.
+    dates: "pd.Index[Any]"
     #: The calendar days that they span together.
     days: float
     #: Whether each asset's returns are all the same, up to rounding.
@@ -152,10 +150,21 @@ class _Sample:
             )
         returns = np.diff(values, axis=0)[kept]
         rounding = 16 * np.finfo(float).eps * np.abs(values).max(axis=0)
-        is_constant = np.ptp(returns, axis=0) <= rounding
-        for column in np.flatnonzero(~is_constant).tolist():
-            messages += _outliers(levels.columns[column], returns[:, column], dates[1:][kept])
-        return cls(returns, spans[kept].sum(), is_constant)
+        return cls(returns, dates[1:][kept], spans[kept].sum(), np.ptp(returns, axis=0) <= rounding)
+
+    def outliers(self, assets: Iterable[Any]) -> Iterator[str]:
+        """A message for each asset whose two largest returns swamp the rest."""
+        for asset, returns, is_constant in zip(assets, self.returns.T, self.is_constant, strict=True):
+            if is_constant or len(returns) < MANY_RETURNS:
+                continue
+            squares = (returns - returns.mean()) ** 2
+            largest = np.sort(np.argsort(squares)[-2:])
+            if (share := squares[largest].sum() / squares.sum()) > OUTLYING_SHARE:
+                first, second = self.dates[largest]
+                yield (
+                    f"the returns of {asset!r} on {first:%Y-%m-%d} and {second:%Y-%m-%d} make up {share:.0%} of its "
+                    "variance; check for a bad price, a split or a roll"
+                )
 
     @property
     def frequency(self) -> float:

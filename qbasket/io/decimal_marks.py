@@ -13,6 +13,8 @@ EVIDENCE_CELLS = 1000  # of each column; any later cell that breaks the conventi
 HUNDREDS = re.compile(r"\D*\d{3}\D*")
 ROUND_THOUSANDS = re.compile(r"([.,])\d00(?!\d)")
 THREE_DECIMALS = {mark: re.compile(rf"[{mark}]\d{{3}}") for mark in MARKS}
+# Such as 0,125 or 1234,567 or 1,0852, which cannot be in thousands.
+PLAINLY_DECIMALS = {mark: re.compile(rf"(?:\b0|\d{{4}})[{mark}]\d{{3}}|[{mark}]\d{{4}}") for mark in MARKS}
 
 
 def settle_mark(table: Table, columns: list[int], delimiter: str) -> str:
@@ -54,9 +56,8 @@ def possible_thousands(table: Table, columns: list[int], delimiter: str) -> Iter
         return
     three_decimals = THREE_DECIMALS[mark].search
     for column in columns:
-        if not any(map(three_decimals, table.columns[column].pieces)):
-            continue
-        if table.first(column, lambda cell: three_decimals(cell) and marks_that_fit(cell) == (mark,)):
+        pieces = table.columns[column].pieces
+        if not any(map(three_decimals, pieces)) or any(map(PLAINLY_DECIMALS[mark].search, pieces)):
             continue
         if found := table.first(column, lambda cell: three_decimals(cell) and marks_that_fit(cell) == MARKS):
             row, cell = found

@@ -109,7 +109,5 @@ def _around_the_forward(option: BasketOption, engines: list[PricingEngine], devi
     prices = [Curve.of(*ladder).values[0] for ladder in _ladders(option, engines, np.array([forward])).items()]
     deviation = math.sqrt(2 * math.pi) * np.nanmax(prices) / market.discount(option.expiry)
     if deviation <= 1e-12 * np.abs(forwards * list(option.weights.values())).sum():
-        raise InputError(
-            f"the basket is certain to be {forward:g} at expiry; give the strikes or levels to plot"
-        )
+        raise InputError(f"the basket is certain to be {forward:g} at expiry; give the strikes or levels to plot")
     return forward + float(deviation) * np.linspace(-deviations, deviations, count)

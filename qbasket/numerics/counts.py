@@ -1,7 +1,7 @@
 """Drawing a compound variable from one uniform: first how many jumps, then their size from what is left."""
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, xlogy
+from scipy.special import gammaln, xlogy
 
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
@@ -37,14 +37,6 @@ def split_uniforms(probabilities: Floats, uniforms: Floats) -> tuple[Ints, Ints,
     counts = np.minimum(np.searchsorted(edges, draws), len(edges) - 1)
     within = (draws - edges[counts - 1]) / np.maximum(probabilities[counts], EDGE)
     return jumping, counts, np.clip(within, EDGE, 1 - EDGE)
-
-
-def gamma_quantiles(counts: Ints, uniforms: Floats) -> Floats:
-    """Quantiles of sums of `counts` standard exponentials."""
-    sums: Floats = -np.log1p(-uniforms)
-    several = np.flatnonzero(counts > 1)
-    sums[several] = gammaincinv(counts[several], uniforms[several])
-    return sums
 
 
 def _length(mean: float, variance: float, margin: float) -> int:

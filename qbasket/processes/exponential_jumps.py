@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import log1p, ndtri
 
 from qbasket.numerics.arrays import Bools, Floats, Numbers
-from qbasket.numerics.counts import gamma_quantiles, negative_binomial, poisson, split_uniforms
+from qbasket.numerics.counts import negative_binomial, poisson, split_uniforms
+from qbasket.numerics.gamma_quantiles import gamma_quantiles
 from qbasket.numerics.leg_tilts import quadratic_gradient, tilted_quadratic
 from qbasket.numerics.roots import symmetric_root
 from qbasket.processes.jumps import Jumps, OwnJumps, Source

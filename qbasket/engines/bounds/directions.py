@@ -16,6 +16,8 @@ FLAT = 1e-10
 MOST_STEPS, MOST_BLURRED_STEPS = 60, 10
 # From a bare characteristic function, a gradient costs two inversions a leg.
 MOST_DIFFERENCED_LEGS = 10
+# What such a climb may spend, in points of a transform whose cost is 1; and the fewest steps that make one worthwhile.
+BUDGET, FEWEST_STEPS = 2**22, 3
 RETILTS = 3
 
 
@@ -32,9 +34,9 @@ def optimal_projection(terms: Terms, weights: Floats) -> tuple[Projection, bool]
         largest = np.eye(1, len(amounts), int(np.abs(amounts).argmax()))[0] * amounts
         sides = [side for side in (np.maximum(amounts, 0), np.minimum(amounts, 0), largest) if side.any()]
         best = max([best, *(Projection.best(terms, side) for side in sides)], key=_assured)
-    if terms.law.covariance is None and len(amounts) > MOST_DIFFERENCED_LEGS:
+    if (steps := _affordable_steps(terms, best)) < FEWEST_STEPS:
         return _retilt(terms, best), False
-    return _Climb(terms).run(best)
+    return _Climb(terms).run(best, steps)
 
 
 def direction_gradient(terms: Terms, at: Projection) -> Floats:
@@ -42,6 +44,18 @@ def direction_gradient(terms: Terms, at: Projection) -> Floats:
     if at.profile is None or np.isinf(at.threshold):
         return np.zeros(len(at.direction))
     return _Climb(terms).slopes(at)[0]
+
+
+def _affordable_steps(terms: Terms, start: Projection) -> int:
+    law, profile, legs = terms.law, start.profile, len(start.direction)
+    if law.covariance is None and legs > MOST_DIFFERENCED_LEGS:
+        return 0
+    if not isinstance(profile, FourierProfile):
+        return MOST_STEPS
+    most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
+    if law.covariance is not None:
+        return most
+    return min(int(BUDGET / (profile.table.size * (2 * legs + 1) * law.transform_cost)), most)
 
 
 def _assured(projection: Projection) -> float:
@@ -65,7 +79,7 @@ class _Climb:
 
     terms: Terms
 
-    def run(self, here: Projection) -> tuple[Projection, bool]:
+    def run(self, here: Projection, most_steps: int) -> tuple[Projection, bool]:
         if here.profile is None or np.isinf(here.threshold):
             return here, True
         least_gain = LEAST_GAIN * np.abs(self.terms.amounts).sum()
@@ -73,7 +87,7 @@ class _Climb:
         start, (gradient, ascent) = here, self.slopes(here)
         # Newton's step, if the edge of the exercise set were flat.
         length = 1 / max(here.profile.decline(here.cut.threshold)[1], least_gain)
-        for _ in range(MOST_BLURRED_STEPS if blurred else MOST_STEPS):
+        for _ in range(most_steps):
             steepness = float(gradient @ ascent)
             if not length * steepness > least_gain:
                 return max(here, start, key=_assured), True

@@ -106,7 +106,10 @@ def _profile(terms: Terms, direction: Floats, mean: float, damping: float) -> Pr
     """Of ``direction·Y − mean``, which has variance 1."""
     law, covariance = terms.law, terms.law.covariance
     if covariance is None:
-        reach, most_nodes = REACH, max(2**22 // (len(terms.amounts) * len(direction)), 512)
+        reach, most_nodes = (
+            REACH,
+            max(int(2**22 / (len(terms.amounts) * max(len(direction), 4 * law.transform_cost))), 512),
+        )
     else:
         loadings = covariance @ direction
         if law.is_gaussian:

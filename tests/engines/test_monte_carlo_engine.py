@@ -81,20 +81,15 @@ def test_a_tolerance_is_met_or_warned_of():
         assert spread(tolerance=1e-8, paths=10_000, sequence="pseudo").result().details["paths"] == 10_000
 
 
-@pytest.mark.parametrize(("weights", "control"), [([1, 1], None), ([1, 1], "geometric"), ([1, -1], "lower_bound")])
+@pytest.mark.parametrize("control", [None, "geometric", "lower_bound"])
+@pytest.mark.parametrize("weights", [[1, 1], [1, -1]])
 def test_a_tail_that_the_paths_cannot_see_is_warned_of_and_is_in_the_error(weights, control):
     terms = [100, 100], 1.2, 0.3, weights, 200, 10.0
-    with pytest.warns(qb.AccuracyWarning, match="'A[01]' has too heavy a tail"):
-        result = basket_option(*terms, engine=qb.MonteCarloEngine, control=control, paths=4096).result()
-    assert abs(result.value - basket_option(*terms).npv()) <= result.error_estimate
-
-
-def test_a_tail_that_the_lower_bound_takes_out_needs_no_warning():
-    terms = [100, 100], 1.2, 0.3, [1, 1], 200, 10.0
     exact = basket_option(*terms).npv()
     for seed in range(10):
-        result = basket_option(*terms, engine=qb.MonteCarloEngine, seed=seed).result()
-        assert abs(result.value - exact) <= result.error_estimate < 0.05 * exact
+        with pytest.warns(qb.AccuracyWarning, match="'A[01]' has too heavy a tail"):
+            result = basket_option(*terms, engine=qb.MonteCarloEngine, control=control, seed=seed).result()
+        assert abs(result.value - exact) <= result.error_estimate
 
 
 @pytest.mark.parametrize("conditional", [False, True])

@@ -18,7 +18,7 @@ PATHS_FOR_A_TAIL, LOG_MILD_MOMENT = 100, math.log(4)
 # Multiples of a half-space's direction, which has variance 1, tried in Chernoff's bound.
 TILTS = 0.01 * 2.0 ** np.arange(9)
 # The orders of the moments tried in Hölder's inequality.
-ORDERS = np.append(1 + 0.01 * 1.5 ** np.arange(12), [2, 3, 4])
+ORDERS = 1 + 0.025 * 2.0 ** np.arange(9)
 # Probes for all sources of jumps together, and the fewest and most for one.
 PROBES, FEWEST_PROBES, MOST_PROBES = 2**12, 2**5, 2**9
 # The probes reach from the first jumps that may go unseen to those rarer by this power of e.
@@ -27,13 +27,13 @@ DEPTH = 20
 
 @attrs.frozen(eq=False)
 class HeavyTails:
-    """The legs whose part of the residual has a large second moment, so that few paths miss much of its mean."""
+    """The legs that have a large second moment, so that few paths miss much of their mean."""
 
     legs: Ints
     sizes: Floats
     #: The log of the paths that each one's tail needs.
     log_paths: Floats
-    #: ``(ORDERS, legs)``, over the forward.
+    #: Of what each leaves in the residual, over its forward: ``(ORDERS, legs)``.
     log_moments: Floats
 
     @classmethod
@@ -57,12 +57,14 @@ class HeavyTails:
         if not len(legs):
             return cls.none()
         units = np.eye(len(amounts))[legs]
-        if bound is not None and np.isfinite(bound.threshold):
-            for tilts in np.outer(TILTS, np.sign(amounts[legs])):
-                tilted = log_moments(2, units - np.outer(tilts, bound.direction)) + 2 * tilts * bound.threshold
-                squares = np.minimum(squares, tilted)
-        log_paths = np.where(squares > LOG_MILD_MOMENT, squares + math.log(PATHS_FOR_A_TAIL), 0)
-        return cls(legs, np.abs(amounts[legs]), log_paths, np.array([log_moments(order, units) for order in ORDERS]))
+        logs = np.array([log_moments(order, units) for order in ORDERS])
+        # Chernoff's bound on that side takes many moments, which are cheap only where a law knows its parts.
+        if bound is not None and np.isfinite(bound.threshold) and law.covariance is not None:
+            tilts = np.outer(TILTS, np.sign(amounts[legs]))
+            powers = units - tilts[:, :, None] * bound.direction
+            tilted = [(log_moments(order, powers) + order * tilts * bound.threshold).min(axis=0) for order in ORDERS]
+            logs = np.minimum(logs, tilted)
+        return cls(legs, np.abs(amounts[legs]), squares + math.log(PATHS_FOR_A_TAIL), logs)
 
     @classmethod
     def none(cls) -> Self:

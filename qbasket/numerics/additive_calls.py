@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from qbasket.numerics.arrays import Complexes, Floats
-from qbasket.numerics.one_asset import FIRST_NODES, MOST_TERMS, ROUNDING
-from qbasket.numerics.truncation import sum_series
+from qbasket.numerics.transforms import ROUNDING
+from qbasket.numerics.truncation import FIRST_NODES, MOST_TERMS, sum_series
 
 LogCf = Callable[[Floats], Complexes]
 

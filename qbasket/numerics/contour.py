@@ -14,14 +14,15 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.one_asset import ROUNDING, SMALLEST_VARIANCE, LogMgf, MomentsExist, log_moments
+from qbasket.numerics.transforms import ROUNDING, SMALLEST_VARIANCE, LogMgf, MomentsExist, log_moments
 
 # Candidates for the log-odds of p to q, in standard deviations of the payoff's transform about its saddle.
 OFFSETS = np.array([-30, -6, -3.5, -2, -1, -0.5, 0, 0.5, 1, 2, 3.5, 6, 30])
 # Every law has the moments in this triangle, whose corners are the three means.
 TRIANGLE = -np.array([(p, q) for p in range(7) for q in range(7 - p)]) / 6
-LARGEST_LOG_BOUND = 1e6
-SLOWEST_DECAY = 1e-9
+# A point with a larger bound is of no use, and a floor under the aliases' decay keeps their periods finite.
+LARGEST_LOG_BOUND, SLOWEST_DECAY = 1e6, 1e-9
+# The cheapest contours by a rough cost, which are then costed closely.
 SHORTLIST = 4
 # The aliases that are added up, in periods along and across. The rest are far smaller.
 ALIASES = np.array([(along, across) for along in range(-3, 4) for across in range(-12, 13) if along or across])

@@ -7,7 +7,8 @@ from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
 
 MOST_JUMPS = 1e6
-EDGE = 2.0**-53
+# The nearest that a uniform may come to 0 or 1.
+LEAST_UNIFORM = 2.0**-53
 
 
 def log_poisson(counts: Ints, means: Floats | float) -> Floats:
@@ -35,8 +36,8 @@ def split_uniforms(probabilities: Floats, uniforms: Floats) -> tuple[Ints, Ints,
     jumping = np.flatnonzero(uniforms > edges[0])
     draws = uniforms[jumping]
     counts = np.minimum(np.searchsorted(edges, draws), len(edges) - 1)
-    within = (draws - edges[counts - 1]) / np.maximum(probabilities[counts], EDGE)
-    return jumping, counts, np.clip(within, EDGE, 1 - EDGE)
+    within = (draws - edges[counts - 1]) / np.maximum(probabilities[counts], LEAST_UNIFORM)
+    return jumping, counts, np.clip(within, LEAST_UNIFORM, 1 - LEAST_UNIFORM)
 
 
 def _length(mean: float, variance: float, margin: float) -> int:

@@ -16,6 +16,7 @@ CHORD = ((NODES[1:-1] - NODES[:-2]) / (NODES[2:] - NODES[:-2]))[:, None]
 # Relative to 1 + |value|: a series that has converged, and what rounding may do to a value. Seen close up, a formula's
 # curvature no longer hides its rounding, so more is allowed. A pole soon outgrows that.
 SMOOTH, ROUNDING, CLOSE_ROUNDING = 1e-11, 1e-9, 1e-6
+# A rough stretch is cut into this many parts, this many times over; and a ray keeps this many such stretches.
 PARTS, DEPTH, SUSPECTS = 4, 10, 3
 
 

@@ -1,12 +1,9 @@
 """A transform at ``z + eₖ`` for every leg ``k`` and then at ``z``: the same transform under each leg's measure."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from qbasket.numerics.arrays import Complexes, Floats, Numbers
-
-Transform = Callable[[Numbers], Numbers]
+from qbasket.numerics.transforms import LogMgf
 
 # The most numbers handed to a transform at once.
 CHUNK = 2**20
@@ -14,19 +11,19 @@ CHUNK = 2**20
 STEP = 1e-4j
 
 
-def tilt_by_each_leg(log_mgf: Transform, z: Numbers) -> Numbers:
+def tilt_by_each_leg(log_mgf: LogMgf, z: Numbers) -> Numbers:
     """From ``(nodes, legs)`` to ``(nodes, legs + 1)``."""
     legs = z.shape[-1]
     units, rows = np.eye(legs + 1, legs), max(CHUNK // (legs * (legs + 1)), 1)
     return np.concatenate([log_mgf(z[first : first + rows, None] + units) for first in range(0, len(z), rows)])
 
 
-def derivative(log_mgf: Transform, z: Numbers, direction: Numbers | float) -> Complexes:
+def derivative(log_mgf: LogMgf, z: Numbers, direction: Numbers | float) -> Complexes:
     """By central differences. The sinh forgives a logarithm that changes branch between the two points."""
     return np.asarray(np.sinh(log_mgf(z + STEP * direction) - log_mgf(z - STEP * direction)) / (2 * STEP))
 
 
-def weighted_gradient(tilted_log_mgf: Transform, z: Numbers, weights: Numbers) -> Complexes:
+def weighted_gradient(tilted_log_mgf: LogMgf, z: Numbers, weights: Numbers) -> Complexes:
     """Each node's gradients, summed over the tilts with ``(nodes, legs + 1)`` weights."""
     sums = [(weights * derivative(tilted_log_mgf, z, unit)).sum(axis=-1) for unit in np.eye(z.shape[-1])]
     return np.stack(sums, axis=-1)

@@ -10,25 +10,19 @@ which moments bound. So the period need only span the law, and a short expiry co
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import xlogy
 
-from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
-from qbasket.numerics.truncation import BEYOND, PROBES, revivals, sum_series
+from qbasket.numerics.arrays import Complexes, Floats
+from qbasket.numerics.transforms import ROUNDING, SMALLEST_VARIANCE, LogMgf, MomentsExist, log_moments
+from qbasket.numerics.truncation import BEYOND, FIRST_NODES, MOST_TERMS, PROBES, revivals, sum_series
 
-LogMgf = Callable[[Numbers], Numbers]
-MomentsExist = Callable[[Floats], Bools]
-
-ROUNDING = 2e-15
-FIRST_NODES = 64
 MOST_NODES = 2**18
-# Nodes times strikes: the most in one pass, and the most in memory.
-MOST_TERMS, CHUNK_SIZE = 2**24, 2**18
+# Nodes times strikes in memory at once.
+CHUNK_SIZE = 2**18
 # The powers tried for tail bounds, beyond 0 and 1, in units of one over the standard deviation.
 LADDER = np.append(0.0, 12 * 0.6 ** np.arange(15, -1, -1))
-SMALLEST_VARIANCE = 1e-12
 
 
 def one_asset_calls(
@@ -57,14 +51,6 @@ def one_asset_calls(
         values[live] = np.clip(forward * (1 - integrals + poles), values[live], forward)
         errors[live] += forward * (aliasing + truncation + ROUNDING * poles)
     return values, errors
-
-
-def log_moments(log_mgf: LogMgf, exist: Bools, powers: Floats) -> Floats:
-    """`log_mgf` at the real `powers` that `exist` marks, and infinity at the others."""
-    logs = np.full(exist.shape, np.inf)
-    with np.errstate(all="ignore"):
-        logs[exist] = np.real(log_mgf(powers[exist]))
-    return np.where(np.abs(logs) < 1e100, logs, np.inf)
 
 
 def _tail_bounds(log_mgf: LogMgf, moments_exist: MomentsExist, log_strikes: Floats) -> tuple[Floats, Floats]:

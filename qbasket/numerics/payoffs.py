@@ -1,4 +1,4 @@
-"""Payoffs on simulated returns, one column a path, and their running sums."""
+"""Payoffs on simulated returns, one column a path."""
 
 import math
 
@@ -8,10 +8,6 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.elementary import exp, normal_cdf
 from qbasket.numerics.exercise import BLOCK, LEAST_FACTOR, Work, find_roots, find_shape, workspace
-
-# The columns of a tally: the sums of the residual r and the control c, of their products, and the largest |r|.
-PATHS, R, C, RR, RC, CC, LARGEST = range(7)
-TALLY = 7
 
 
 @compiled
@@ -79,24 +75,3 @@ def add_half_space(
         else:
             for j in range(len(payoffs)):
                 payoffs[j] += coefficient * exp(exponents[k, j]) * (levels[j] > 0)
-
-
-@compiled
-def tally(payoffs: Floats, controls: Floats, control_mean: float, centre: float, sums: Floats) -> None:
-    """Fill each row of `sums` from an equal run of paths. The residual, less `centre`, is payoff less control."""
-    run = len(payoffs) // len(sums)
-    for row in range(len(sums)):
-        first = row * run
-        _tally_run(payoffs[first : first + run], controls[first : first + run], control_mean, centre, sums[row])
-
-
-@inner
-def _tally_run(payoffs: Floats, controls: Floats, control_mean: float, centre: float, sums: Floats) -> None:
-    r = c = rr = rc = cc = largest = 0.0
-    for j in range(len(payoffs)):
-        residual, control = payoffs[j] - controls[j] - centre, controls[j] - control_mean
-        r, c = r + residual, c + control
-        rr, rc, cc = rr + residual * residual, rc + residual * control, cc + control * control
-    for j in range(len(payoffs)):
-        largest = max(largest, abs(payoffs[j] - controls[j] - centre))
-    sums[PATHS], sums[R], sums[C], sums[RR], sums[RC], sums[CC], sums[LARGEST] = len(payoffs), r, c, rr, rc, cc, largest

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from qbasket.numerics.arrays import Complexes, Floats
+from qbasket.numerics.transforms import ROUNDING
 
-ROUNDING = 2e-15
 # With this many trapezoid steps to the damping, the nearest alias is scaled by exp(-10π), or 2e-14.
 STEPS_PER_DAMPING = 5
 ALIAS = math.exp(-2 * math.pi * STEPS_PER_DAMPING)

@@ -6,6 +6,8 @@ import numpy as np
 
 from qbasket.numerics.arrays import Complexes, Floats
 
+# The terms that a series starts with, and the most terms times strikes in one pass.
+FIRST_NODES, MOST_TERMS = 64, 2**24
 # Multiples of the last frequency. A law that has died out by then has no peak narrower than their spacing.
 PROBES = np.arange(1, 97) / 8
 BEYOND = PROBES > 1

@@ -17,7 +17,8 @@ from scipy.special import loggamma
 
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qbasket.numerics.contour import Contour, choose_contour, price_bounds
-from qbasket.numerics.one_asset import ROUNDING, LogMgf, MomentsExist, one_asset_calls
+from qbasket.numerics.one_asset import one_asset_calls
+from qbasket.numerics.transforms import ROUNDING, LogMgf, MomentsExist
 from qbasket.numerics.truncation import BEYOND, PROBES, revivals, sum_series
 
 # The sum stops after this many nodes of a transform whose cost is 1: a few seconds' work.

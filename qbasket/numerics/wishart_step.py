@@ -10,7 +10,7 @@ import numpy as np
 
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.compiler import compiled, inlined
-from qbasket.numerics.square_root import skewed_shock
+from qbasket.numerics.skewed_shock import skewed_shock
 
 # The least pivot, relative to its diagonal entry and outright, so that a singular covariance has a root to invert.
 RELATIVE_PIVOT, LEAST_PIVOT = 1e-14, 1e-40

@@ -70,7 +70,7 @@ class ExponentialJumps(OwnJumps):
 
         # Only the jumps of the last time constant can still be large at expiry.
         counts = self.expected_counts / np.maximum(self.decays, 1)
-        return (Source(counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves))
+        return (Source(counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves).tolist())
 
     @property
     def _periods(self) -> int:

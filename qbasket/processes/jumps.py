@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from qbasket.numerics.arrays import Bools, Floats, Numbers
-from qbasket.numerics.counts import EDGE, poisson, split_uniforms
+from qbasket.numerics.counts import LEAST_UNIFORM, poisson, split_uniforms
 from qbasket.numerics.leg_tilts import add_changes, derivative, tilt_by_each_leg, weighted_gradient
 
 
@@ -73,8 +73,8 @@ class Jumps(abc.ABC):
         """Where the rarest jumps of one row come from. By default, from each uniform as it nears 1."""
 
         def sizes(place: int, fractions: Floats, rng: np.random.Generator) -> Floats:
-            uniforms = np.maximum(rng.random((self.uniforms, len(fractions))), EDGE)
-            uniforms[place] = 1 - np.maximum(fractions, EDGE)
+            uniforms = np.maximum(rng.random((self.uniforms, len(fractions))), LEAST_UNIFORM)
+            uniforms[place] = 1 - np.maximum(fractions, LEAST_UNIFORM)
             returns = np.zeros((len(self.moves), len(fractions)))
             self.add_draws(uniforms, returns)
             return returns
@@ -161,4 +161,7 @@ class NormalJumps(OwnJumps):
             sides = (-1) ** np.arange(len(fractions))
             return self._on_leg(leg, self.means[leg] + self.vols[leg] * sides * ndtri(fractions / 2))
 
-        return (Source(self.expected_counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves))
+        return (
+            Source(self.expected_counts[leg], functools.partial(sizes, leg))
+            for leg in np.flatnonzero(self.moves).tolist()
+        )

@@ -6,7 +6,8 @@ from scipy.special import exprel
 
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
-from qbasket.numerics.square_root import riccati, stays_finite, step_factor
+from qbasket.numerics.heston_step import step_factor
+from qbasket.numerics.scalar_riccati import riccati, stays_finite
 from qbasket.processes.parameters import Array, parameter
 from qbasket.processes.stepped import SteppedProcess, steps_for
 

@@ -56,7 +56,7 @@ class WishartProcess(SteppedProcess):
         return np.asarray(finite & np.isfinite(values))
 
     def transform_cost(self) -> float:
-        return self.covariance.size * (1.6 + len(self.covariance) / 10)
+        return len(self.covariance) ** 2 * (1.6 + len(self.covariance) / 10)
 
     def normals_per_step(self) -> int:
         return self.covariance.size + len(self.covariance)  # type: ignore[no-any-return]

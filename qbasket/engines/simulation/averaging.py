@@ -12,8 +12,18 @@ from qbasket.engines.bounds.half_space import HalfSpace
 from qbasket.engines.simulation.paths import Paths
 from qbasket.engines.simulation.tails import UNSEEN_PATHS, HeavyTails, RareJumps
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.payoffs import CC, LARGEST, PATHS, RC, RR, TALLY, C, R, tally
 from qbasket.numerics.sobol import MAX_DIMENSIONS, scramble_keys, sobol_points
+from qbasket.numerics.tallies import (
+    COLUMNS,
+    CONTROL,
+    CONTROL_SQUARED,
+    LARGEST,
+    PATHS,
+    PRODUCT,
+    RESIDUAL,
+    RESIDUAL_SQUARED,
+    tally,
+)
 from qbasket.processes.samplers import Sampler
 from qbasket.workers import in_parallel, with_progress
 
@@ -25,6 +35,8 @@ CHUNK_SIZE, SMALLEST_CHUNK = 2**17, 2**9
 CONFIDENCE = 3.2
 # A residual's carriers are its sum of squares over its largest square. With enough, its tail has been seen.
 FEW_CARRIERS, ENOUGH_CARRIERS = 3, 20
+# A heavy tail is warned of if it may hide this part of a standard error, which it makes unsteady too.
+NOTABLE_TAIL = 0.1
 
 
 class Chunk(NamedTuple):
@@ -100,7 +112,7 @@ class Simulation:
 
     def run(self, most_paths: int, tolerance: float | None = None) -> Estimate:
         """Average over `most_paths`, or double the paths until the error is within the tolerance."""
-        sums, done = np.zeros((self.points.replicates, TALLY)), 0
+        sums, done = np.zeros((self.points.replicates, COLUMNS)), 0
         total = most_paths if tolerance is None else min(FIRST_PATHS, most_paths)
         rare_jumps = RareJumps.probe(self.paths, self._residuals, total)
         while True:
@@ -114,7 +126,7 @@ class Simulation:
 
     def mean(self, paths: int) -> float:
         """The value alone."""
-        sums = np.zeros((self.points.replicates, TALLY))
+        sums = np.zeros((self.points.replicates, COLUMNS))
         self._add_paths(sums, 0, paths)
         return self._estimate(sums).value
 
@@ -127,7 +139,7 @@ class Simulation:
     def tail_warnings(self, estimate: Estimate, other_engine: str) -> list[str]:
         """A leg whose mean lies in outcomes too rare to be drawn makes the price low and its noise lower still."""
         unseen = self.heavy_tails.unseen(estimate.paths)
-        if not unseen.sum() > estimate.standard_error:
+        if not unseen.sum() > NOTABLE_TAIL * estimate.standard_error:
             return []
         name = self.paths.basket.law.names[self.heavy_tails.legs[unseen.argmax()]]
         return [
@@ -164,18 +176,21 @@ class Simulation:
         return self.paths.payoffs(returns) - self.paths.control_payoffs(returns, self.control)
 
     def _tally(self, returns: Floats, chunk: Chunk) -> Floats:
-        sums, controls = np.empty((chunk.replicates, TALLY)), self.paths.control_payoffs(returns, self.control)
+        sums, controls = np.empty((chunk.replicates, COLUMNS)), self.paths.control_payoffs(returns, self.control)
         tally(self.paths.payoffs(returns), controls, self._control_mean, self._centre, sums)
         return sums
 
     def _estimate(self, sums: Floats) -> Estimate:
         paths = sums[:, PATHS].sum()
         means = sums.sum(axis=0) / paths
-        covariance, control_variance = means[RC] - means[R] * means[C], means[CC] - means[C] ** 2
+        covariance, control_variance = (
+            means[PRODUCT] - means[RESIDUAL] * means[CONTROL],
+            means[CONTROL_SQUARED] - means[CONTROL] ** 2,
+        )
         slope = covariance / control_variance if self.fitted and control_variance > 0 else 0.0
-        squares = paths * max(means[RR] - means[R] ** 2 - slope * covariance, 0)
+        squares = paths * max(means[RESIDUAL_SQUARED] - means[RESIDUAL] ** 2 - slope * covariance, 0)
         if self.points.sobol:
-            variance = np.var((sums[:, R] - slope * sums[:, C]) / sums[:, PATHS], ddof=1) / len(sums)
+            variance = np.var((sums[:, RESIDUAL] - slope * sums[:, CONTROL]) / sums[:, PATHS], ddof=1) / len(sums)
         else:
             variance = squares / paths / (paths - 1 - self.fitted)
         # The control's own numerical error is no noise, but it is no smaller for more paths either.
@@ -183,7 +198,7 @@ class Simulation:
         standard_error = math.sqrt(max(variance, 0))
         unseen = self._unseen(sums[:, LARGEST].max(), squares) / paths
         error = CONFIDENCE * standard_error + control_error + unseen
-        value = self._control_mean + self._centre + means[R] - slope * means[C]
+        value = self._control_mean + self._centre + means[RESIDUAL] - slope * means[CONTROL]
         return Estimate(value, standard_error, error, int(paths))
 
     def _unseen(self, largest: float, squares: float) -> float:

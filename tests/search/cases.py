@@ -18,6 +18,7 @@ from tests.search.references import Reference, sources
 
 # As a fraction of the gross amount.
 ROUNDING = 1e-12
+MOST_SECONDS = 15
 GREEKS = ("delta", "gamma", "vega", "correlation_sensitivity", "theta", "rho")
 # The shares of cases that also check put-call parity, the advice in messages, and the Greeks.
 PARITY_SHARE, ADVICE_SHARE, GREEK_SHARE = 0.15, 0.1, 0.01
@@ -44,13 +45,15 @@ class Outcome:
     seed: int
     engine: str
     process: str
+    assets: int
     #: "priced", "warned", the class of one of our errors, or "FAULT" and its kind.
     verdict: str = ""
     detail: str = ""
     #: Whether the error estimate held, where a reference was sharp enough to tell.
     covered: bool | None = None
-    #: Of processor time, in the slowest call.
+    #: Of processor time, in the slowest call and in the whole case with its references.
     seconds: float = 0.0
+    total_seconds: float = 0.0
 
 
 def settings(engine, draw, rng):
@@ -95,20 +98,14 @@ class Case:
     def is_chosen(self):
         engine = type(self.engine)
         if engine in (qb.HermiteEngine, qb.GaussHermiteEngine) and len(self.draw.weights) > 20:
-            return self.lots[0] < 0.1
+            return self.lots[0] < 0.5
         if type(self.draw.process) is qb.BlackScholesProcess:
             return self.lots[0] < DEAR.get(engine, 1)
-        return self.lots[0] < (0.45 if engine in (*DEAR, qb.QuadratureEngine) else 1)
-
-    @property
-    def is_cheap(self):
-        """Whether it takes about a millisecond, with its checks."""
-        is_gaussian = type(self.draw.process) in (qb.BlackScholesProcess, qb.BachelierProcess)
-        most_legs = 2 if type(self.engine) is qb.QuadratureEngine else 4
-        return is_gaussian and type(self.engine) not in DEAR and len(self.draw.weights) <= most_legs
+        return self.lots[0] < (0.5 if engine in (*DEAR, qb.QuadratureEngine) else 1)
 
     def run(self):
-        outcome = Outcome(self.draw.seed, type(self.engine).__name__, type(self.draw.process).__name__)
+        start, names = time.process_time(), (type(self.engine).__name__, type(self.draw.process).__name__)
+        outcome, self.seconds = Outcome(self.draw.seed, *names, len(self.draw.weights)), 0.0
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", qb.QBasketWarning)
@@ -118,7 +115,7 @@ class Case:
                 outcome.verdict, outcome.detail = f"FAULT {fault.args[0]}", fault.args[1]
             except Exception as error:
                 outcome.verdict, outcome.detail = f"FAULT {type(error).__name__}", _where(error)
-        outcome.seconds = self.seconds
+        outcome.seconds, outcome.total_seconds = self.seconds, time.process_time() - start
         return outcome
 
     def _timed(self, call):
@@ -167,8 +164,7 @@ class Case:
             # The reference's own error holds only 99 times in 100.
             if not lower - slack - 2 * error <= value <= upper + slack + 2 * error:
                 raise FaultError("bounds", f"[{lower}, {upper}], but {found}")
-            # A result that warns against its own error estimate makes no claim.
-            if result.error_estimate is None or any("too small" in warning for warning in result.warnings):
+            if result.error_estimate is None:
                 continue
             if abs(result.value - value) > result.error_estimate + slack:
                 outcome.covered = False
@@ -231,12 +227,11 @@ def _where(error):
     return f"{place} {error}"
 
 
-def search(count, first_seed, cheap_only=False):
+def search(count, first_seed):
     """The outcomes of `count` cases, on the options of successive seeds."""
     cases = (Case.of(seed, engine) for seed in itertools.count(first_seed) for engine in ENGINES)
-    return (
-        case.run()
-        for case in itertools.islice(
-            (case for case in cases if (case.is_cheap if cheap_only else case.is_chosen)), count
-        )
-    )
+    for case in itertools.islice((case for case in cases if case.is_chosen), count):
+        outcome = case.run()
+        if outcome.seconds > MOST_SECONDS and (outcome := case.run()).seconds > MOST_SECONDS:  # the first may compile
+            outcome.verdict, outcome.detail = "FAULT slow", f"{outcome.seconds:.0f} s"
+        yield outcome

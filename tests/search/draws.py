@@ -10,7 +10,7 @@ from tests.support import VarianceGammaProcess
 
 MINUTE = 1 / (365 * 24 * 60)
 #: Ranges of the number of assets, and the odds of each.
-SIZES = {(1, 1): 12, (2, 2): 42, (3, 4): 30, (5, 10): 6, (11, 30): 1, (31, 100): 0.4}
+SIZES = {(1, 1): 12, (2, 2): 42, (3, 4): 30, (5, 10): 9, (11, 30): 3, (31, 99): 1.5, (100, 100): 0.5}
 
 
 def log_uniform(rng, low, high, size=None):
@@ -125,14 +125,14 @@ def variance_gamma(rng, spots):
 
 #: Each process with what draws its parameters, its odds, and its most assets.
 MODELS = {
-    qb.BlackScholesProcess: (diffusion, 86, 100),
-    qb.BachelierProcess: (bachelier, 7, 100),
-    qb.DisplacedJumpDiffusionProcess: (displaced, 1.6, 100),
-    qb.HuangKouProcess: (huang_kou, 0.9, 100),
-    qb.MeanRevertingJumpProcess: (mean_reverting, 0.9, 100),
-    qb.MultiHestonFXProcess: (multi_heston, 0.9, 100),
-    qb.WishartProcess: (wishart, 0.9, 4),
-    VarianceGammaProcess: (variance_gamma, 0.9, 100),
+    qb.BlackScholesProcess: (diffusion, 64, 100),
+    qb.BachelierProcess: (bachelier, 8, 100),
+    qb.DisplacedJumpDiffusionProcess: (displaced, 6, 100),
+    qb.HuangKouProcess: (huang_kou, 5, 100),
+    qb.MeanRevertingJumpProcess: (mean_reverting, 5, 100),
+    qb.MultiHestonFXProcess: (multi_heston, 4, 100),
+    qb.WishartProcess: (wishart, 4, 10),
+    VarianceGammaProcess: (variance_gamma, 4, 100),
 }
 
 
@@ -156,13 +156,14 @@ class Draw:
         rng = np.random.default_rng(seed)
         model = pick(rng, {model: odds for model, (_, odds, _) in MODELS.items()})
         parameters, _, most = MODELS[model]
-        n = min(int(rng.integers(*pick(rng, SIZES), endpoint=True)), most)
+        sizes = {(least, min(largest, most)): odds for (least, largest), odds in SIZES.items() if least <= most}
+        n = int(rng.integers(*pick(rng, sizes), endpoint=True))
         spots, rate, yields = log_uniform(rng, 20, 200, n), rng.uniform(-0.02, 0.1), rng.uniform(-0.02, 0.08, n)
         expiry = float(log_uniform(rng, *pick(rng, {(MINUTE, 0.05): 2, (0.05, 5): 6, (5, 30): 2})))
         market = qb.MarketData({f"A{i}": spot for i, spot in enumerate(spots)}, rate, yields)
         process = model(market, **parameters(rng, spots))
-        sizes = log_uniform(rng, *pick(rng, {(0.3, 3): 7, (1e-6, 1e6): 3}), n)
-        weights = sizes * np.where(rng.random(n) < pick(rng, {0: 3, 0.5: 6, 1: 1}), -1, 1)
+        weights = log_uniform(rng, *pick(rng, {(0.3, 3): 7, (1e-6, 1e6): 3}), n)
+        weights *= np.where(rng.random(n) < pick(rng, {0: 3, 0.5: 6, 1: 1}), -1, 1)
         if n == 2 and rng.random() < 0.3:
             weights[1] = -weights[0] * spots[0] / spots[1] * rng.uniform(0.9, 1.1)  # a close hedge
         amounts = weights * spots * np.exp((rate - yields) * expiry)

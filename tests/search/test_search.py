@@ -1,11 +1,17 @@
 """A quick slice of the search, and proof that its checks can fail."""
 
+import collections
+
 import attrs
+import numpy as np
 import pytest
 
 import qbasket as qb
 from qbasket.engines.catalogue import ENGINES
-from tests.search.cases import Case, search
+from tests.search import records
+from tests.search.__main__ import main
+from tests.search.cases import Case, Outcome, search
+from tests.search.draws import MINUTE, MODELS, Draw
 
 
 def test_wild_options_get_a_sound_price_or_one_of_our_errors():
@@ -34,3 +40,29 @@ def test_the_search_catches_a_spoilt_engine(spoil, verdict, covered):
     case = Case.of(0, qb.QuadratureEngine)
     outcome = Case(case.draw, SpoiltEngine(case.draw.process), lots=[1.0] * 4).run()
     assert (outcome.verdict, outcome.covered) == (verdict, covered)
+
+
+def test_the_draws_span_the_legal_ranges_and_reach_every_pair():
+    draws = [Draw.of(seed) for seed in range(1500)]
+    assert {len(draw.weights) for draw in draws} >= {1, 2, 3, 10, 100}
+    assert max(np.ptp(np.log10(np.abs(draw.weights))) for draw in draws) > 11.8
+    vols = np.concatenate([draw.process.vols for draw in draws if type(draw.process) is qb.BlackScholesProcess])
+    assert vols.min() == 0
+    assert vols.max() > 1.99
+    expiries = [draw.expiry for draw in draws]
+    assert min(expiries) < 1.2 * MINUTE
+    assert max(expiries) > 29
+    # About 7,000 options make 100,000 cases, and each engine is tried on at least half of a rare model's.
+    assert min(collections.Counter(type(draw.process) for draw in draws)[model] for model in MODELS) > 200 * 1500 / 7000
+
+
+def test_runs_that_overlap_are_counted_together_once(tmp_path, capsys):
+    first, second = str(tmp_path / "first.csv"), str(tmp_path / "second.csv")
+    assert main(["--cases", "40", "--csv", first]) == main(["--cases", "60", "--csv", second]) == 0
+    capsys.readouterr()
+    assert main(["--summarise", first, second]) == 0
+    assert "60 cases" in capsys.readouterr().out
+    with records.writer(tmp_path / "spoilt.csv") as write:
+        write(Outcome(99, "LevyEngine", "BlackScholesProcess", 2, "FAULT range", "too, large"))
+    assert main(["--summarise", first, str(tmp_path / "spoilt.csv")]) == 1
+    assert "FAULT range: 99 Levy BlackScholes: too, large" in capsys.readouterr().out

@@ -1,7 +1,8 @@
 """Each engine's error and time by basket family, and how well each approximation knows when it is far off.
 
-python examples/benchmarks/engines.py            # print the tables
-python examples/benchmarks/engines.py --write    # and put them in docs/choosing-an-engine.md
+python examples/benchmarks/engines.py                          # print the tables
+python examples/benchmarks/engines.py --write                  # and put them in docs/choosing-an-engine.md
+python examples/benchmarks/engines.py --write --only-warnings  # only those that score the warnings
 """
 
 import argparse
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
+from hard_options import EXTREME_FAMILIES, HARD_FAMILIES, random_option
 from harness import FAMILIES, machine, random_case, reprice_seconds
 
 import qbasket as qb
@@ -22,10 +24,19 @@ from qbasket.engines.catalogue import ENGINES
 
 PAGE = pathlib.Path(__file__).parents[2] / "docs" / "choosing-an-engine.md"
 JUMPS = "jumps4"
-HARD_FAMILIES = ("long", "spread", "signed", "jumps", "hedge")
 # Under jumps a tighter reference can fall back on simulation, which takes seconds.
-REFERENCE_TOLERANCE, JUMP_TOLERANCE, HARD_TOLERANCE = 1e-7, 3e-7, 1e-6
-TIMED_OPTIONS, WIDER_SET = 3, 5
+REFERENCE_TOLERANCE, JUMP_TOLERANCE = 1e-7, 3e-7
+# A warning's reference goes through these tolerances until its error is this share of what counts as far off.
+HARD_TOLERANCES, SHARP_ENOUGH = (1e-4, 1e-5, 1e-6), 0.05
+TIMED_OPTIONS = 3
+# Each table that scores the warnings: its families, and how many options each has for every one of --count.
+WARNING_SETS = {"warnings": (HARD_FAMILIES, 5), "extremes": (EXTREME_FAMILIES, 2)}
+HEADINGS = {
+    "errors": "Median / worst error, in bp of gross notional",
+    "times": "Microseconds to reprice",
+    "warnings": "Warnings on hard options",
+    "extremes": "Warnings on extreme options and other models",
+}
 
 Methods = dict[str, Callable[[qb.StochasticProcess], qb.PricingEngine]]
 DEFAULTS: Methods = {
@@ -51,46 +62,28 @@ def family_option(family: str, rng: np.random.Generator) -> qb.BasketOption:
     return case.option(qb.QuadratureEngine(process, JUMP_TOLERANCE if family == JUMPS else REFERENCE_TOLERANCE))
 
 
-def hard_option(family: str, rng: np.random.Generator) -> qb.BasketOption:
-    """A call or put of up to five years, struck within two standard deviations of the forward."""
-    legs = int(rng.integers(2, {"spread": 3, "jumps": 5, "hedge": 5}.get(family, 11)))
-    spots, weights, vols = rng.uniform(50, 150, legs), rng.uniform(0.2, 1, legs), rng.uniform(0.1, 0.6, legs)
-    if family != "long" and (family != "jumps" or rng.random() < 0.5):
-        weights[rng.permutation(legs)[: rng.integers(1, legs)]] *= -1
-    common = 1 - 10 ** rng.uniform(-5, -2) if family == "hedge" else rng.uniform(0, 0.98)
-    correlation = common + (1 - common) * np.corrcoef(rng.normal(size=(legs, legs + 2)))
-    if family == "hedge":
-        vols = vols[0] * rng.uniform(0.8, 1, legs)
-        weights, correlation = offsetting(weights, spots * vols, correlation, rng)
-    expiry = float(np.exp(rng.uniform(np.log(0.1), np.log(5))))
-    market = qb.MarketData({f"A{i}": spot for i, spot in enumerate(spots)}, rate=0.03)
-    if family == "jumps":
-        jumps = rng.uniform(0, 0.3, legs), rng.uniform(-0.3, 0.3, legs), rng.uniform(0, 0.3, legs)
-        process = qb.DisplacedJumpDiffusionProcess(market, vols, correlation, 0, *jumps)
-    else:
-        process = qb.BlackScholesProcess(market, vols, correlation)
-    amounts = weights * market.forwards(expiry).to_numpy()
-    move = rng.uniform(-2, 2) * np.sqrt(expiry * (amounts * vols) @ correlation @ (amounts * vols))
-    forward = amounts.sum()
-    strike = forward * np.exp(move / forward) if weights.min() > 0 else forward + move
-    engine, kind = qb.QuadratureEngine(process, HARD_TOLERANCE), str(rng.choice(["call", "put"]))
-    return qb.BasketOption(dict(zip(market.assets, weights, strict=True)), strike, expiry, kind, engine)
+def gross_notional(option: qb.BasketOption) -> float:
+    spots = option.engine.process.market.spots
+    return sum(abs(weight) * spots[asset].value for asset, weight in option.weights.items())
 
 
-def offsetting(
-    weights: np.ndarray, risks: np.ndarray, correlation: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Weights whose two sides have the same risk to within 5%. One time in three, long legs that move oppositely."""
-    signs = np.sign(weights)
-    long, short = (np.abs(weights * risks)[signs == side].sum() for side in (1, -1))
-    weights = np.where(signs < 0, weights * long / short * rng.uniform(0.95, 1.05), weights)
-    return (np.abs(weights), correlation * np.outer(signs, signs)) if rng.random() < 1 / 3 else (weights, correlation)
+def far_off_limit(option: qb.BasketOption) -> float:
+    """The error beyond which a price is far off, if the option's own engine is exact."""
+    return max(FAR_OFF_PRICE * option.npv(), FAR_OFF_NOTIONAL * gross_notional(option))
+
+
+def sharpened(option: qb.BasketOption) -> qb.BasketOption:
+    for tolerance in HARD_TOLERANCES:
+        option.engine.tolerance = tolerance
+        if option.result().error_estimate <= SHARP_ENOUGH * far_off_limit(option):
+            break
+    return option
 
 
 def trials(family: str, option: qb.BasketOption, engines: Methods, timed: bool = False) -> list[dict]:
     """A record for each engine that prices the option, whose own engine is the reference."""
     exact, process, records = option.result(), option.engine.process, []
-    notional = sum(abs(weight) * process.market.spots[asset].value for asset, weight in option.weights.items())
+    notional, limit = gross_notional(option), far_off_limit(option)
     for name, engine in engines.items():
         option.engine = engine(process)
         with contextlib.suppress(qb.NotApplicableError, qb.ConvergenceError):
@@ -102,7 +95,8 @@ def trials(family: str, option: qb.BasketOption, engines: Methods, timed: bool =
                     "family": family,
                     "bp": 1e4 * error / notional,
                     "reference_bp": 1e4 * exact.error_estimate / notional,
-                    "limits": error / max(FAR_OFF_PRICE * exact.value, FAR_OFF_NOTIONAL * notional),
+                    "limits": error / limit,
+                    "reference_limits": exact.error_estimate / limit,
                     "warned": bool(result.warnings),
                     "seconds": reprice_seconds(option, budget=0.02) if timed else np.nan,
                 }
@@ -145,24 +139,24 @@ def by_family(count: int, seed: int) -> dict[str, str]:
     }
 
 
-def hard_prices(count: int, seed: int) -> pd.DataFrame:
+def hard_prices(families: tuple[str, ...], count: int, seed: int) -> pd.DataFrame:
     """Every approximation's prices of `count` options a family. One is far off if its error is over 1 in `limits`."""
     rng, records = np.random.default_rng(seed), []
-    for family in HARD_FAMILIES * count:
-        records += trials(family, hard_option(family, rng), APPROXIMATIONS)
+    for family in families * count:
+        records += trials(family, sharpened(random_option(family, rng)), APPROXIMATIONS)
     return pd.DataFrame(records)
 
 
-def warning_scores(count: int, seed: int) -> dict[str, str]:
-    prices, rows = hard_prices(count, seed), []
+def warning_scores(families: tuple[str, ...], count: int, seed: int) -> str:
+    prices, rows = hard_prices(families, count, seed), []
     for engine in sorted(APPROXIMATIONS):
         own = prices[prices["engine"] == engine]
         far, warned = own["limits"] > 1, own["warned"]
         worst = f"{own['limits'][~warned].max():.1f}" if not warned.all() else ""
         rows.append([engine, f"{len(own):,}", share(far), share(~warned[far]), worst, share(warned[~far])])
     table = markdown(["engine", "priced", "far off", "quiet misses", "worst quiet", "false alarms"], rows)
-    size, doubt = count * len(HARD_FAMILIES), figure(prices["reference_bp"].max())
-    return {"warnings": f"{table}\n\nThe set has {size:,} options. The reference is good to {doubt} bp."}
+    size, doubt = count * len(families), figure(prices["reference_limits"].max())
+    return f"{table}\n\nThe set has {size:,} options. The reference is good to {doubt} of the limit."
 
 
 def share(hits: pd.Series) -> str:
@@ -181,17 +175,19 @@ def with_tables(page: str, tables: dict[str, str]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--count", type=int, default=30, help=f"options a family; {WIDER_SET} times it for warnings")
+    parser.add_argument("--count", type=int, default=30, help="options a family; the warnings take a multiple")
     parser.add_argument("--seed", type=int, default=2024)
     parser.add_argument("--write", action="store_true", help=f"replace the tables in {PAGE.name}")
+    parser.add_argument("--only-warnings", action="store_true", help="leave out the tables of errors and times")
     arguments = parser.parse_args()
     if arguments.count < 1 or arguments.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
     warnings.simplefilter("ignore", qb.AccuracyWarning)
-    tables = by_family(arguments.count, arguments.seed) | warning_scores(WIDER_SET * arguments.count, arguments.seed)
-    headings = "Median / worst error, in bp of gross notional", "Microseconds to reprice", "Warnings"
-    for heading, table in zip(headings, tables.values(), strict=True):
-        print(f"## {heading}\n\n{table}\n")
+    tables = {} if arguments.only_warnings else by_family(arguments.count, arguments.seed)
+    for title, (families, multiple) in WARNING_SETS.items():
+        tables[title] = warning_scores(families, multiple * arguments.count, arguments.seed)
+    for title, table in tables.items():
+        print(f"## {HEADINGS[title]}\n\n{table}\n")
     if arguments.write:
         PAGE.write_text(with_tables(PAGE.read_text(encoding="utf-8"), tables), encoding="utf-8")
 

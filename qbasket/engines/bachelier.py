@@ -29,13 +29,11 @@ class BachelierEngine(BatchEngine):
     """
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        moments, calls = basket_moments(baskets, 2), Prices.blank(len(baskets))
-        calls.values[:] = normal_call(moments.means - baskets.strikes, moments.deviations)
+        moments = basket_moments(baskets, 2)
+        calls = moments.prices(normal_call(moments.forwards, moments.deviations))
         calls.details["standard_deviation"] = moments.deviations
         if baskets.laws.additive and baskets.laws.is_gaussian:
             calls.errors[:] = _rounding(baskets, moments.deviations)
-        for row, error in moments.failures.items():
-            calls.fail(row, error)
         check_approximation(self.label, baskets, calls, "the basket is far from normal")
         return calls
 

@@ -7,12 +7,15 @@ Use it for baskets of up to about ten assets that are close to normal, under any
 accuracy once the kurtosis passes about 5, and warns; for thicker tails it raises.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
 from qbasket.checks import whole_number
 from qbasket.engines.approximation.moments import basket_moments, moment_cost
 from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.approximation.yardsticks import check_approximation, has_close_yardstick
 from qbasket.engines.core.baskets import Basket, Baskets
 from qbasket.engines.core.batch import BatchEngine
 from qbasket.engines.core.prices import Prices
@@ -27,8 +30,10 @@ ORDERS = tuple(2 * degree - 2 for degree in kernel.DEGREES)
 FIRST_COST, LAST_COST = 50_000, 15_000_000
 # Levels of the fit diagnostic: more moments are not worth their cost; the price is doubtful; it is refused.
 GOOD_FIT, POOR_FIT, FAILED_FIT = 1e-6, 1e-2, 0.1
-# The likely error in standard deviations, fitted to exact prices; docs/choosing-an-engine.md gives the scores.
+# The fit's own likely error in standard deviations, fitted to exact prices. Above 1 the price is refused.
 ERROR_PER_DIAGNOSTIC, ERROR_PER_SKEWNESS, ERROR_PER_KURTOSIS = 0.5, 0.02, 0.002
+# What that counts for in a warning, where no yardstick is close; docs/choosing-an-engine.md gives the scores.
+MARGIN = 1.3
 # The kernel's rule resolves no more.
 MAX_TERMS = 200
 
@@ -59,7 +64,16 @@ class GaussHermiteEngine(BatchEngine):
     def price_calls(self, baskets: Baskets) -> Prices:
         costs = [moment_cost(baskets, order) for order in ORDERS[1:]]
         first, last = (sum(cost <= most for cost in costs) for most in (FIRST_COST, LAST_COST))
-        return self._price_with(baskets, ORDERS[first : last + 1])
+        calls, errors = self._price_with(baskets, ORDERS[first : last + 1])
+        reason = functools.partial(_fit_summary, calls)
+        if has_close_yardstick(baskets):
+            check_approximation(self.label, baskets, calls, reason)
+        else:
+            warn_if_far_off(self.label, baskets, calls, MARGIN * errors, reason)
+        for row in (calls.details["fit_diagnostic"] > POOR_FIT).nonzero()[0].tolist():
+            if row not in calls.warnings and row not in calls.failures:
+                calls.warn(row, self._complaint("only a poor fit to", baskets, calls, row))
+        return calls
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
         """The degree stays put, since the price jumps where the best one changes."""
@@ -70,56 +84,46 @@ class GaussHermiteEngine(BatchEngine):
 
         def price_call(basket: Basket) -> float:
             moments = basket_moments(basket.as_batch(), order := 2 * degree - 2)
-            strikes = (basket.strike - moments.means) / (moments.deviations[0] or np.nan)
+            strikes = -moments.forwards / (moments.deviations[0] or np.nan)
             fits = kernel.gauss_hermite_calls(moments.standardised, np.array([order]), strikes, self.terms, degree)
             return float(moments.deviations[0] * fits[0, kernel.SERIES_CALL])
 
         return FixedRule(price_call)
 
-    def _price_with(self, baskets: Baskets, orders: tuple[int, ...]) -> Prices:
-        """Price with the first of these numbers of moments, and go on to the next where that may help."""
+    def _price_with(self, baskets: Baskets, orders: tuple[int, ...]) -> tuple[Prices, Floats]:
+        """The calls and their likely errors, by the first of these orders, or by the next where that may help."""
         order = orders[0]
         moments = basket_moments(baskets, order, needed=ORDERS[0])
-        deviations, forwards = moments.deviations, moments.means - baskets.strikes
-        risky = deviations > 0
-        strikes = -forwards / np.where(risky, deviations, 1)
-        fits = kernel.gauss_hermite_calls(moments.standardised, moments.orders, strikes, self.terms)
-        diagnostics, shapes = fits[:, kernel.DIAGNOSTIC], moments.standardised[:, 3:5]
-        errors = _likely_errors(fits, shapes)
+        fits = kernel.gauss_hermite_calls(moments.standardised, moments.orders, moments.strikes, self.terms)
+        diagnostics, errors = fits[:, kernel.DIAGNOSTIC], _likely_errors(fits, moments.standardised[:, 3:5])
         complete, good = moments.orders == order, diagnostics <= GOOD_FIT
 
-        calls = Prices.blank(len(baskets))
-        calls.values[:] = np.where(risky, deviations * fits[:, kernel.SERIES_CALL], np.maximum(forwards, 0))
+        calls = moments.prices(moments.scaled(fits[:, kernel.SERIES_CALL]))
         limit = "nothing" if order == ORDERS[-1] else np.where(good, "a good fit", "cost")
         calls.details.update(
             fit_diagnostic=diagnostics,
             degree=np.fmax(fits[:, kernel.DEGREE], 0).astype(int),
             moments=moments.orders,
             limited_by=np.where(complete, limit, "infinite or imprecise moments"),
-            standard_deviation=deviations,
-            skewness=shapes[:, 0],
-            kurtosis=shapes[:, 1],
+            **moments.shape_details(),
         )
-
-        def reason(row: int) -> str:
-            return f"fit diagnostic {diagnostics[row]:.2g}, kurtosis {shapes[row, 1]:.3g}"
-
-        warn_if_far_off(self.label, baskets, calls, errors * deviations, reason)
+        retried = complete & ~good & (len(orders) > 1)
         # Very thick tails fool the diagnostic: their fit tends to the normal density, whose diagnostic is 0.
-        failed = (diagnostics > FAILED_FIT) | (errors > 1)
-        for row in (failed | (diagnostics > POOR_FIT)).nonzero()[0].tolist():
-            advice = f"({reason(row)}); {use_another_engine(baskets.laws.row(0))}"
-            if failed[row]:
-                error = ConvergenceError(f"{self.label} found no density that fits the basket's moments {advice}")
-                calls.fail(row, moments.failures.get(row, error))
-            elif row not in calls.warnings:
-                calls.warn(row, f"{self.label} found only a poor fit to the basket's moments {advice}")
-        if orders[1:] and len(rows := (complete & ~good).nonzero()[0]):
-            for row in rows.tolist():
-                calls.warnings.pop(row, None)
-                calls.failures.pop(row, None)
-            calls.put_rows(rows, self._price_with(baskets.take(rows), orders[1:]))
-        return calls
+        for row in (((diagnostics > FAILED_FIT) | (errors > 1)) & ~retried).nonzero()[0].tolist():
+            calls.fail(row, ConvergenceError(self._complaint("no density that fits", baskets, calls, row)))
+        errors *= moments.deviations
+        if len(rows := retried.nonzero()[0]):
+            better, errors[rows] = self._price_with(baskets.take(rows), orders[1:])
+            calls.put_rows(rows, better)
+        return calls, errors
+
+    def _complaint(self, finding: str, baskets: Baskets, calls: Prices, row: int) -> str:
+        remedy = use_another_engine(baskets.laws.row(0))
+        return f"{self.label} found {finding} the basket's moments ({_fit_summary(calls, row)}); {remedy}"
+
+
+def _fit_summary(calls: Prices, row: int) -> str:
+    return f"fit diagnostic {calls.details['fit_diagnostic'][row]:.2g}, kurtosis {calls.details['kurtosis'][row]:.3g}"
 
 
 def _likely_errors(fits: Floats, shapes: Floats) -> Floats:

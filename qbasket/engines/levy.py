@@ -33,7 +33,6 @@ class LevyEngine(BatchEngine):
         long, moments = LongBaskets.of(baskets), basket_moments(baskets, 2)
         variances = np.log1p((moments.deviations / long.forwards) ** 2)
         calls = long.prices(self.label, black_calls(long.forwards, long.strikes, variances))
-        for row, error in moments.failures.items():
-            calls.fail(row, error)
+        moments.report_failures(calls)
         check_approximation(self.label, baskets, calls, "the basket is far from lognormal")
         return calls

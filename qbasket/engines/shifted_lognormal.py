@@ -5,7 +5,8 @@ import numpy as np
 
 from qbasket.engines.approximation.moment_slopes import through_moments
 from qbasket.engines.approximation.moments import basket_moments
-from qbasket.engines.approximation.yardsticks import check_approximation, three_moment_calls
+from qbasket.engines.approximation.tails import three_moment_calls
+from qbasket.engines.approximation.yardsticks import check_approximation
 from qbasket.engines.core.baskets import Baskets
 from qbasket.engines.core.batch import BatchEngine
 from qbasket.engines.core.prices import Prices
@@ -24,10 +25,8 @@ class ShiftedLognormalEngine(BatchEngine):
     """
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        moments, calls = basket_moments(baskets, 3), Prices.blank(len(baskets))
-        calls.values[:] = three_moment_calls(baskets, moments)
-        for row, error in moments.failures.items():
-            calls.fail(row, error)
+        moments = basket_moments(baskets, 3)
+        calls = moments.prices(three_moment_calls(moments))
         check_approximation(self.label, baskets, calls, "three moments miss the shape of the tails")
         return calls
 
@@ -35,6 +34,5 @@ class ShiftedLognormalEngine(BatchEngine):
         if wanted == "curvatures":
             return None
         moments, slopes = basket_moments(baskets, 3), np.empty((len(baskets), 4))
-        scores = (moments.means - baskets.strikes) / np.where(moments.deviations > 0, moments.deviations, 1)
-        shifted_lognormal_slopes(scores, moments.standardised[:, 3].copy(), slopes)
+        shifted_lognormal_slopes(-moments.strikes, moments.standardised[:, 3].copy(), slopes)
         return through_moments(baskets, moments, slopes, wanted)

@@ -17,12 +17,12 @@ import attrs
 import numpy as np
 
 from qbasket.checks import FrozenMapping, brief, labelled, listing, number, numbers, whole_number
+from qbasket.engines.approximation.shapes import require_lognormal
 from qbasket.engines.approximation.trust import warn_if_far_off
 from qbasket.engines.approximation.yardsticks import check_approximation
 from qbasket.engines.core.baskets import Basket, Baskets
 from qbasket.engines.core.batch import BasketEngine
 from qbasket.engines.core.prices import Prices
-from qbasket.engines.core.remedies import use_another_engine
 from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
 from qbasket.engines.greeks.first_derivatives import row_by_row
 from qbasket.engines.greeks.repricers import FixedRule
@@ -90,10 +90,7 @@ class TaylorEngine(BasketEngine):
         return f"{type(self).__name__}(order={self.order})"
 
     def check_applicable(self, baskets: Baskets) -> None:
-        laws = baskets.laws
-        if laws.additive or not laws.is_gaussian:
-            remedy = use_another_engine(laws.row(0))
-            raise NotApplicableError(f"{self.label} needs Gaussian log-returns, unlike {laws.model_name}; {remedy}")
+        require_lognormal(self.label, baskets)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         with np.errstate(all="ignore"):
@@ -124,11 +121,10 @@ class TaylorEngine(BasketEngine):
         return PricingResult(call, details=details, warnings=warnings)
 
     def differentiate_calls(self, baskets: Baskets, wanted: Wanted) -> CallDerivatives | None:
-        def slopes(basket: Basket) -> Floats:
-            by_amounts, by_strike = self.call_gradient(basket)
-            return np.append(by_amounts, -by_strike)
-
-        return row_by_row(baskets, slopes) if wanted in ("amounts", "weights") else None
+        if wanted not in ("amounts", "weights"):
+            return None
+        self.check_applicable(baskets)
+        return row_by_row(baskets, self._slopes)
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
         """The pivot stays put, since the price jumps where the best one changes."""
@@ -142,13 +138,13 @@ class TaylorEngine(BasketEngine):
 
         return FixedRule(price_call)
 
-    def call_gradient(self, basket: Basket) -> tuple[Floats, float]:
-        """The derivatives of the undiscounted call by the basket's amounts, and by its strike.
+    def _slopes(self, basket: Basket) -> Floats:
+        """The derivatives of the undiscounted call by the basket's amounts, and by minus its strike.
 
         They are those of this engine's price: the pivot and the expansion point stay put, and where the series
         leaves the no-arbitrage range they are those of the bound to which it is clipped.
         """
-        covariance, payoff = self._covariance(basket.law), np.append(basket.amounts, -basket.strike)
+        covariance, payoff = _covariance(basket.law), np.append(basket.amounts, -basket.strike)
         floor, ceiling = np.full(len(payoff), float(payoff.sum() > 0)), (payoff > 0).astype(float)
         gradient = floor
         if covariance.any() and payoff.min() < 0 < payoff.max():
@@ -158,12 +154,7 @@ class TaylorEngine(BasketEngine):
                 raise self._overflow()
             series[-1] *= -1
             gradient = sorted([floor, series, ceiling], key=lambda candidate: float(candidate @ payoff))[1]
-        return gradient[:-1], -float(gradient[-1])
-
-    def _covariance(self, law: Law) -> Floats:
-        if law.additive or law.jumps or law.covariance is None:
-            raise NotApplicableError(f"{self.label} needs Gaussian log-returns; use AutoEngine")
-        return law.covariance
+        return gradient
 
     def _expand(self, basket: Basket, kept_pivot: str | None = None) -> tuple[Expansion, float]:
         """The expansion, and its convergence ratio."""
@@ -173,7 +164,7 @@ class TaylorEngine(BasketEngine):
             raise NotApplicableError(
                 f"{self.label} takes at most {MAX_ASSETS:,} assets, not {len(names):,}; use MonteCarloEngine"
             )
-        pivots = Pivots.of(self._covariance(basket.law))
+        pivots = Pivots.of(_covariance(basket.law))
         if not (usable := [leg for leg in candidates if pivots.deviations[leg] > 0]):
             raise NotApplicableError(
                 f"{self.label} needs a pivot with risk of its own, but a zero vol or a singular correlation leaves "
@@ -218,6 +209,11 @@ class TaylorEngine(BasketEngine):
 
     def _overflow(self) -> ConvergenceError:
         return ConvergenceError(f"the series of {self.label} is beyond the range of a float; use QuadratureEngine")
+
+
+def _covariance(law: Law) -> Floats:
+    assert law.covariance is not None
+    return law.covariance
 
 
 def _rough_gap(expansion: Expansion, basket: Basket, sums: Floats, ratio: float) -> float:

@@ -21,8 +21,12 @@ NODES = 2 * SIDE
 LEGENDRE = np.array(np.polynomial.legendre.leggauss(SIDE)) / 2 + [[0.5], [0.0]]
 # The peak is followed out to this many of its widths, and is taken to be no wider than the density.
 PEAK_REACH, NARROWEST_PEAK, WIDEST_PEAK = 60.0, 1e-9, 2.0
-# The rows of `Given.at_nodes`.
-Z, WEIGHT, MEAN, VARIANCE, THIRD, INNER = range(6)
+# The rows of `Given.at_nodes`. The last is scratch space for a part of the third moment.
+Z, WEIGHT, MEAN, VARIANCE, THIRD, PARTIAL = range(6)
+# The columns of a table of results.
+CALL, LIKELY_ERROR, TAIL_EFFECT = range(COLUMNS := 3)
+# The likely error that the Gaussian part leaves, by the sums of `_sum_nodes`. Fitted to exact prices of random baskets.
+ERROR_PER_SKEW_EFFECT, ERROR_PER_TAIL_AND_VARIANCE, LARGEST_COUNTED_VARIANCE = 0.17, 0.0085, 3.0
 
 
 class Given(NamedTuple):
@@ -37,7 +41,9 @@ class Given(NamedTuple):
     #: Each leg's conditional mean at each node, ``(legs, NODES)``.
     sizes: Floats
     at_nodes: Floats
+    #: Scratch space with one number a leg.
     thirds: Floats
+    #: The terms, and their sums over the exercise set, as `numerics.exercise` takes them.
     block: Floats
     sums: Floats
 
@@ -72,7 +78,7 @@ def given_space(legs: int, factors: Floats) -> Given:
 def conditional_moment_calls(
     amounts: Floats, strikes: Floats, covariances: Floats, jump_pairs: Floats, jump_triples: Floats, results: Floats
 ) -> None:
-    """Fill `results` with each row's call, and with how far the third moment moves it.
+    """Fill `results` with each row's call, its likely error, and the time value that very thick tails would give.
 
     `jump_pairs` and `jump_triples` hold ``E[mᵢmⱼ] − 1`` and ``E[mᵢmⱼmₖ] − 1`` for the jumps' factors with mean 1,
     in the order ``i ≥ j ≥ k``. They have no columns if there are no jumps.
@@ -84,8 +90,9 @@ def conditional_moment_calls(
         gross, shape = load_row(
             amounts[row], strikes[row], covariances[row], jump_pairs[row], factors, scratch, given, work
         )
-        value, skew_effect = _call(shape, jump_triples[row], given, work)
-        results[row, 0], results[row, 1] = gross * value, gross * skew_effect
+        value, error, tail_effect = _call(shape, jump_triples[row], given, work)
+        results[row, CALL], results[row, LIKELY_ERROR] = gross * value, gross * error
+        results[row, TAIL_EFFECT] = gross * tail_effect
 
 
 @inner
@@ -159,29 +166,38 @@ def _load_covariances(covariance: Floats, jump_pairs: Floats, given: Given) -> N
 
 
 @inner
-def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple[float, float]:
-    exercised, one = given.sums[0], MAIN + 1
-    roots = load_roots(shape, given, work)
-    add_exercised(given.block, one, given.loadings, roots, work, exercised, given.sums[1])
-    value, skew_effect = _sum_time_values(shape, roots, jump_triples, given, work)
+def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple[float, float, float]:
+    """One row of results, as fractions of the gross."""
+    exercised, roots = given.sums[0], load_roots(shape, given, work)
+    add_exercised(given.block, MAIN + 1, given.loadings, roots, work, exercised, given.sums[1])
+    value = error = tail_effect = variance = 0.0
     for k in range(len(given.amounts)):
         value += exercised[k]
-    return value, skew_effect
+    for k in range(len(given.total)):
+        variance = clip(given.total[k, k], variance, LARGEST_COUNTED_VARIANCE)
+    for root in range(max(roots, 1)):
+        # Across a narrow peak the errors of a three-moment fit largely cancel.
+        uncancelled = math.sqrt(load_moments(shape, root, roots, jump_triples, given, work).width)
+        matched, by_skew, by_tails = _sum_nodes(given.at_nodes)
+        value, tail_effect = value + matched, tail_effect + uncancelled * by_tails
+        error += ERROR_PER_SKEW_EFFECT * uncancelled * by_skew + ERROR_PER_TAIL_AND_VARIANCE * variance * by_tails
+    return value, error, tail_effect
 
 
 @inner
-def _sum_time_values(shape: Shape, roots: int, jump_triples: Floats, given: Given, work: Work) -> tuple[float, float]:
-    """The integral of the time value, and of how far the third moment moves it."""
-    nodes, value, skew_effect = given.at_nodes, 0.0, 0.0
-    for root in range(max(roots, 1)):
-        load_moments(shape, root, roots, jump_triples, given, work)
-        for n in range(NODES):
-            deviation = math.sqrt(max(nodes[VARIANCE, n], 0.0))
-            skewness = nodes[THIRD, n] / max(deviation**3, 1e-300)
-            matched = time_value(nodes[MEAN, n], deviation, skewness)
-            value += nodes[WEIGHT, n] * matched
-            skew_effect += nodes[WEIGHT, n] * abs(matched - time_value(nodes[MEAN, n], deviation, 0.0))
-    return value, skew_effect
+def _sum_nodes(nodes: Floats) -> tuple[float, float, float]:
+    """The integrals of the time value, of how far the third moment moves it, and of one that falls off as a power.
+
+    Far from the strike the first two vanish together, however thick the true tails are. The third does not.
+    """
+    value = by_skew = by_tails = 0.0
+    for n in range(NODES):
+        mean, deviation = nodes[MEAN, n], math.sqrt(max(nodes[VARIANCE, n], 0.0))
+        matched = time_value(mean, deviation, nodes[THIRD, n] / max(deviation**3, 1e-300))
+        value += nodes[WEIGHT, n] * matched
+        by_skew += nodes[WEIGHT, n] * abs(matched - time_value(mean, deviation, 0.0))
+        by_tails += nodes[WEIGHT, n] * deviation**3 / max(deviation**2 + mean**2, 1e-300)
+    return value, by_skew, by_tails
 
 
 @inner
@@ -222,16 +238,16 @@ def _moments(jump_triples: Floats, given: Given) -> None:
             third_moments(i, j, jump_triples[triple:], given)
             triple += j + 1
             for n in range(NODES):
-                nodes[INNER, n] = 0.0
+                nodes[PARTIAL, n] = 0.0
             for k in range(j + 1):
                 third = thirds[k] * orderings(i, j, k)
                 for n in range(NODES):
-                    nodes[INNER, n] += third * sizes[k, n]
+                    nodes[PARTIAL, n] += third * sizes[k, n]
             second = given.total[i, j] * (1.0 if i == j else 2.0)
             for n in range(NODES):
                 pair = sizes[i, n] * sizes[j, n]
                 nodes[VARIANCE, n] += second * pair
-                nodes[THIRD, n] += pair * nodes[INNER, n]
+                nodes[THIRD, n] += pair * nodes[PARTIAL, n]
 
 
 @inlined

@@ -13,6 +13,7 @@ from scipy.special import roots_legendre
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.elementary import clip, exp, normal_cdf, normal_pdf
+from qbasket.numerics.polynomials import evaluate
 
 # Degree D needs 2D − 2 moments.
 DEGREES = (4, 6, 8, 10)
@@ -112,24 +113,16 @@ def _solve_slopes(moments: Floats, system: Floats, slopes: Floats) -> bool:
 
 
 @inner
-def _slope(slopes: Floats, x: float) -> float:
-    total = 0.0
-    for power in range(len(slopes) - 1, -1, -1):
-        total = total * x + slopes[power]
-    return total
-
-
-@inner
 def _walk(slopes: Floats, x: float, step: float, way: float) -> float:
     """Follow Q up (`way` 1) or down (-1) until it turns. Beyond a turn lie false peaks, often huge."""
     change = 0.0
     while abs(x + step) < REACH and change > -DROP:
-        rise = step * _slope(slopes, x + step)
+        rise = step * evaluate(slopes, x + step)
         if way * rise < 0:
             # Found exactly, so that the price is smooth in its inputs.
             for _ in range(BISECTIONS):
                 step /= 2
-                if way * step * _slope(slopes, x + step) >= 0:
+                if way * step * evaluate(slopes, x + step) >= 0:
                     x += step
             return x
         x, change = x + step, change + rise

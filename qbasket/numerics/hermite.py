@@ -12,16 +12,14 @@ from numpy.polynomial import hermite_e
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.elementary import normal_cdf, normal_pdf
+from qbasket.numerics.polynomials import evaluate, sign_changes
 
-MAX_NEWTON_STEPS = 60
-MAX_HALVINGS = 20
+MOST_NEWTON_STEPS = 60
+MOST_HALVINGS = 20
 # Of the residuals' root sum of squares, each as a share of its moment.
 SOLVED = 1e-11
 # No probability lies beyond this many standard deviations.
 REACH = 36.0
-# A price is stationary in its exercise boundary, so its error is of the order of this squared.
-ROOT_TOLERANCE = 1e-9
-MAX_ROOT_STEPS = 100
 
 
 def hermite_calls(moments: Floats, orders: Ints, strikes: Floats, matched: int) -> tuple[Floats, Floats]:
@@ -91,12 +89,12 @@ def _fit_and_differentiate(
             for equation in range(matched):
                 transposed[degree, equation] = system[equation, degree] if equation else 0.0
         slopes[row, 0], count = _call(fitted, strikes[row], series, system, edges, scratch[2])
-        side = -1.0 if _evaluate(system, 0, -REACH) > 0 else 1.0
+        side = -1.0 if evaluate(system[0], -REACH) > 0 else 1.0
         slopes[row, 1] = 0.5 - 0.5 * side
         for index in range(count):
             slopes[row, 1] += side * normal_cdf(-edges[index])
             for degree in range(1, matched):
-                transposed[degree, 0] += side * normal_pdf(edges[index]) * _evaluate(series, degree - 1, edges[index])
+                transposed[degree, 0] += side * normal_pdf(edges[index]) * evaluate(series[degree - 1], edges[index])
             side = -side
         _solve(transposed, slopes[row, 1:])
 
@@ -107,12 +105,12 @@ def _fit(moments: Floats, weights: Floats, basis: Floats, system: Floats, step: 
     for degree in range(len(fitted)):
         fitted[degree] = 1.0 if degree == 1 else 0.0
     misfit = _linearise(moments, weights, basis, fitted, system)
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in range(MOST_NEWTON_STEPS):
         if misfit <= SOLVED:
             return True
         _solve(system, step)
         previous, move = misfit, -1.0
-        for _ in range(MAX_HALVINGS):
+        for _ in range(MOST_HALVINGS):
             for degree in range(1, len(fitted)):
                 fitted[degree] += move * step[degree]
             misfit = _linearise(moments, weights, basis, fitted, system)
@@ -186,63 +184,16 @@ def _call(
     for level in range(1, size):
         for power in range(size):
             derivatives[level, power] = (power + 1) * derivatives[level - 1, power + 1] if power + 1 < size else 0.0
-    count = _sign_changes(derivatives, edges, spare)
-    exercised = _evaluate(derivatives, 0, -REACH) > 0
+    count = sign_changes(derivatives, REACH, edges, spare)
+    exercised = evaluate(derivatives[0], -REACH) > 0
     call = -strike if exercised else 0.0
     for index in range(count):
         z = edges[index]
         # The integral from z to infinity, since the integral of Heⱼ n is −Heⱼ₋₁ n.
         weight = 0.0
         for degree in range(1, size):
-            weight += fitted[degree] * _evaluate(series, degree - 1, z)
+            weight += fitted[degree] * evaluate(series[degree - 1], z)
         tail = weight * normal_pdf(z) - strike * normal_cdf(-z)
         call += -tail if exercised else tail
         exercised = not exercised
     return call, count
-
-
-@inner
-def _sign_changes(derivatives: Floats, roots: Floats, turns: Floats) -> int:
-    """Find where a polynomial changes sign, and count the places. Row n holds its n-th derivative.
-
-    It is monotone between the roots of its derivative, so each derivative's roots bracket those of the one before.
-    """
-    count = 0
-    for level in range(len(derivatives) - 2, -1, -1):
-        for index in range(count):
-            turns[index] = roots[index]
-        turns[count] = REACH
-        low, brackets, count = -REACH, count + 1, 0
-        for index in range(brackets):
-            high = turns[index]
-            rising = _evaluate(derivatives, level, high) > 0
-            if rising != (_evaluate(derivatives, level, low) > 0):
-                roots[count] = _root(derivatives, level, low, high, rising)
-                count += 1
-            low = high
-    return count
-
-
-@inner
-def _root(derivatives: Floats, level: int, low: float, high: float, rising: bool) -> float:
-    """Newton's method, with bisection whenever it leaves the bracket."""
-    z = (low + high) / 2
-    for _ in range(MAX_ROOT_STEPS):
-        value = _evaluate(derivatives, level, z)
-        if (value > 0) == rising:
-            high = z
-        else:
-            low = z
-        step = value / _evaluate(derivatives, level + 1, z)
-        if abs(step) < ROOT_TOLERANCE or high - low < ROOT_TOLERANCE:
-            break
-        z = z - step if low < z - step < high else (low + high) / 2
-    return z
-
-
-@inner
-def _evaluate(polynomials: Floats, row: int, z: float) -> float:
-    total = 0.0
-    for power in range(polynomials.shape[1] - 1, -1, -1):
-        total = total * z + polynomials[row, power]
-    return total

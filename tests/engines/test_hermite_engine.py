@@ -50,7 +50,6 @@ def test_table_2_is_reproduced_without_a_warning(basket, four, six, exact):
     first, second = option(*basket).result(), option(*basket, moments=6).result()
     assert (first.value, second.value) == pytest.approx((four, six), abs=1e-6)
     assert second.value == pytest.approx(exact, rel=1e-4)
-    assert first.details["gap"] == pytest.approx(abs(four - six), abs=2e-6)
     assert not first.warnings + second.warnings
 
 
@@ -80,7 +79,7 @@ def test_details_are_those_of_a_lognormal():
     assert details["kurtosis"] == pytest.approx(growth**4 + 2 * growth**3 + 3 * growth**2 - 3)
 
 
-@pytest.mark.parametrize("assets", [4, 30])  # with the six-moment check, and without
+@pytest.mark.parametrize("assets", [4, 30])  # judged by conditional moments, and by the main factor
 def test_thick_tails_are_warned_of(assets):
     with pytest.warns(qb.AccuracyWarning, match="kurtosis.*QuadratureEngine"):
         option([100] * assets, [1 / assets] * assets, 100, 0.4, 0.5, expiry=5, rate=0).npv()

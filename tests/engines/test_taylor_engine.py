@@ -113,7 +113,7 @@ def test_other_laws_are_refused():
     market = qb.MarketData({"X": 100.0}, 0.0)
     jumpy = qb.DisplacedJumpDiffusionProcess(market, 0.2, 1.0, jump_intensities=1, jump_vols=0.1)
     for process in (jumpy, qb.BachelierProcess(market, 20.0, 1.0)):
-        with pytest.raises(qb.NotApplicableError, match="Gaussian log-returns"):
+        with pytest.raises(qb.NotApplicableError, match=f"cannot take the .*{type(process).__name__}"):
             qb.BasketOption({"X": 1}, 100.0, 1.0, engine=qb.TaylorEngine(process)).npv()
 
 
@@ -149,10 +149,9 @@ def test_bad_settings_are_named(settings):
         lambda: spread(-0.9, order=8),
     ],
 )
+@pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
 def test_the_gradient_agrees_with_bumping_the_spots_and_the_strike(contract):
     call, step = contract(), 1e-4
-    basket = call.engine.basket(call)
-    by_amounts, by_strike = call.engine.call_gradient(basket)
 
     def bumped(owner, name):
         level, values = getattr(owner, name), []
@@ -162,5 +161,5 @@ def test_the_gradient_agrees_with_bumping_the_spots_and_the_strike(contract):
         return (values[0] - values[1]) / (2 * step)
 
     deltas = [bumped(quote, "value") for quote in call.engine.process.market.spots.values()]
-    assert by_amounts * basket.weights == pytest.approx(deltas, abs=1e-7)
-    assert by_strike * basket.discount == pytest.approx(bumped(call, "strike"), abs=1e-7)
+    assert call.delta(method="analytic").to_numpy() == pytest.approx(deltas, abs=1e-7)
+    assert call.sensitivity("strike", method="analytic") == pytest.approx(bumped(call, "strike"), abs=1e-7)

@@ -1,6 +1,8 @@
-"""The classics and the bounds warn when they are far off, and are quiet when they are close."""
+"""The approximations and the bounds warn when they are far off, and are quiet when they are close."""
 
+import contextlib
 import importlib
+import itertools
 import math
 import pathlib
 
@@ -44,15 +46,57 @@ def test_the_stand_in_for_a_normal_law_is_its_own_covariance():
 def test_random_prices_that_are_far_off_warn_and_good_ones_seldom_do(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     benchmark = importlib.import_module("engines")
-    prices = benchmark.hard_prices(16, seed=2)
+    prices = benchmark.hard_prices(benchmark.HARD_FAMILIES, 16, seed=2)
     assert set(prices["engine"]) == set(benchmark.APPROXIMATIONS)
     far = prices[prices["limits"] > 1.5]
     assert len(far) > 100
-    assert far["warned"].mean() > 0.99
-    # Near a perfect hedge a yardstick can miss, and the engines with checks of their own have their own tests.
-    judged = ~far["engine"].str.contains("Hermite|ConditionalMoment") & (far["family"] != "hedge")
-    assert far["warned"][judged].all()
+    assert far["warned"].all()
     assert prices["warned"][prices["limits"] < 0.5].mean() < 0.08
+
+
+TWO_ASSETS = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)
+THICK_TAILS = {
+    "Laplace jumps": qb.HuangKouProcess(TWO_ASSETS, 0.2, 0.3, 0.3, -0.1, 0.2),
+    "falls that decay": qb.MeanRevertingJumpProcess(TWO_ASSETS, 0.2, 0.3, 1, down_intensities=0.5, down_means=0.2),
+    "crashes of one size": qb.DisplacedJumpDiffusionProcess(TWO_ASSETS, 0.15, 0.3, 0, 0.2, -0.7, 0.05),
+    "Heston": qb.MultiHestonFXProcess(
+        TWO_ASSETS, [0, 0], [[-1, 0], [-0.5, -1]], [0.09] * 2, [1] * 2, [0.09] * 2, [0.8] * 2, [-0.8] * 2
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+@pytest.mark.parametrize("process", THICK_TAILS.values(), ids=THICK_TAILS)
+def test_no_strike_is_quietly_far_off_under_thick_tails(process):
+    engines = [qb.ConditionalMomentEngine, qb.HermiteEngine, qb.GaussHermiteEngine, qb.ShiftedLognormalEngine]
+    engines, far_off = [*(engine(process) for engine in engines), qb.HermiteEngine(process, 6)], 0
+    for expiry, strike in itertools.product([0.25, 1.0], range(-60, 91, 15)):
+        terms = {"X": 1, "Y": -1}, strike, expiry, "call" if strike > 0 else "put"
+        exact = qb.BasketOption(*terms, qb.FourierEngine(process)).npv()
+        for engine in engines:
+            with contextlib.suppress(qb.NotApplicableError, qb.ConvergenceError):
+                result = qb.BasketOption(*terms, engine).result()
+                if abs(result.value - exact) > 1.2 * max(0.01 * exact, 196e-5):
+                    far_off += 1
+                    assert result.warnings, (engine.label, expiry, strike)
+    assert far_off > 10
+
+
+@pytest.mark.parametrize("padding", [0, 8], ids=["few legs", "many legs"])
+def test_a_far_put_that_only_a_second_factor_can_reach_warns(padding):
+    amounts, vols = np.array([40.0, -25.0, 90.0]), np.array([0.65, 0.9, 0.18])
+    covariance = np.outer(vols, vols) * (0.8 + 0.2 * np.eye(3))
+    assert last_asset_call(amounts, covariance, 10.0) - 95 > 0.01
+    weights, vols = [*amounts, *[1e-6] * padding], [*vols, *[0.2] * padding]
+    option = basket_option([1] * len(vols), vols, 0.8, weights, 10.0, kind="put", engine=qb.ShiftedLognormalEngine)
+    with pytest.warns(qb.AccuracyWarning, match="may be off"):
+        assert option.npv() < 0.001
+
+
+def test_a_price_under_jumps_with_no_third_moment_is_called_a_guess():
+    process = qb.HuangKouProcess(TWO_ASSETS, 0.3, 0.3, common_jump_intensity=1, common_jump_scales=0.6)
+    with pytest.warns(qb.AccuracyWarning, match="a guess"):
+        qb.BasketOption({"X": 1, "Y": 1}, 200, 1.0, engine=qb.LevyEngine(process)).npv()
 
 
 def test_a_taylor_series_that_settles_outside_the_exercise_set_warns():
@@ -81,7 +125,7 @@ def test_an_exact_exchange_price_never_warns(engine):
 
 def test_a_price_that_cannot_be_checked_says_so():
     process = VarianceGammaProcess(qb.MarketData({"X": 100.0}, rate=0.0), 0.4, 1.0, 1.0)  # moments end at 3.5
-    with pytest.warns(qb.AccuracyWarning, match="fourth moment that would check it"):
+    with pytest.warns(qb.AccuracyWarning, match="moments that would check it"):
         qb.BasketOption({"X": 1}, 100, 1.0, engine=qb.ShiftedLognormalEngine(process)).npv()
 
 

@@ -20,7 +20,7 @@ def through_moments(baskets: Baskets, moments: Moments, slopes: Floats, wanted: 
     riskless, by_law = moments.deviations == 0, wanted == "covariances" and baskets.laws.covariances is not None
     priced = np.isfinite(slopes[:, 0]) & (moments.orders >= order)
     deviations, polynomials = np.where(priced, moments.deviations, 0), slopes.copy()
-    exercised = np.where(riskless, np.heaviside(moments.means - baskets.strikes, 0.5), slopes[:, 1])
+    exercised = np.where(riskless, np.heaviside(moments.forwards, 0.5), slopes[:, 1])
     # A central moment is taken about a mean that moves too, which makes a linear term.
     centring = (slopes[:, 2:] * moments.standardised[:, 1:order]) @ np.arange(2.0, order + 1)
     polynomials[:, 1] -= centring

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from qbasket.engines.core.baskets import Basket, Baskets
+from qbasket.engines.core.prices import Prices
 from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import ConvergenceError, NotApplicableError, QBasketError
 from qbasket.numerics.arrays import Bools, Floats, Ints, Numbers
@@ -25,9 +26,10 @@ _NO_JUMPS, _NO_EXTRAS = np.empty((0, 0, 0)), np.empty(0)
 
 @attrs.frozen(eq=False)
 class Moments:
-    """The moments of each row's basket at expiry, net of shifts as its strike is."""
+    """The moments of each row's basket at expiry."""
 
-    means: Floats
+    #: The mean less the strike.
+    forwards: Floats
     #: Standard deviations. A riskless basket has 0, and the standardised moments of a normal.
     deviations: Floats
     #: ``E[((basket − mean) / deviation)ᵖ]`` in column p. It means nothing beyond the row's entry in `orders`.
@@ -38,6 +40,32 @@ class Moments:
     orders: Ints
     #: Why a row falls short of the order that was needed.
     failures: dict[int, QBasketError]
+
+    @property
+    def strikes(self) -> Floats:
+        """In standard deviations above the mean. A riskless row's is not scaled."""
+        return np.asarray(-self.forwards / np.where(self.deviations > 0, self.deviations, 1))
+
+    def scaled(self, calls: Floats) -> Floats:
+        """The baskets' calls, from those on the standardised baskets at `strikes`."""
+        return np.where(self.deviations > 0, self.deviations * calls, np.maximum(self.forwards, 0))
+
+    def prices(self, calls: Floats) -> Prices:
+        """These calls, with an error for each row that is short of moments."""
+        prices = Prices.blank(len(calls))
+        prices.values[:] = calls
+        self.report_failures(prices)
+        return prices
+
+    def report_failures(self, prices: Prices) -> None:
+        """Give each row that is short of moments its error."""
+        for row, error in self.failures.items():
+            prices.fail(row, error)
+
+    def shape_details(self) -> dict[str, Floats]:
+        """For a result's `details`."""
+        skewness, kurtosis = self.standardised[:, 3:5].T
+        return {"standard_deviation": self.deviations, "skewness": skewness, "kurtosis": kurtosis}
 
 
 def basket_moments(baskets: Baskets, order: int, needed: int | None = None) -> Moments:
@@ -73,7 +101,7 @@ def basket_moments(baskets: Baskets, order: int, needed: int | None = None) -> M
     failures = {
         row: _failure(laws, needed, existing[row], standardised[row]) for row in (orders < needed).nonzero()[0].tolist()
     }
-    return Moments(baskets.amounts.sum(axis=1), deviations, standardised, errors, orders, failures)
+    return Moments(baskets.amounts.sum(axis=1) - baskets.strikes, deviations, standardised, errors, orders, failures)
 
 
 def term_inputs(
@@ -119,8 +147,8 @@ def _normal_moments(baskets: Baskets, order: int) -> Moments:
         )
     variances = np.einsum("ri,rij,rj->r", weights, laws.covariances, weights)
     standardised = np.tile(NORMAL_MOMENTS[: order + 1], (rows, 1))
-    means, deviations = baskets.amounts.sum(axis=1), np.sqrt(np.maximum(variances, 0))
-    return Moments(means, deviations, standardised, np.zeros_like(standardised), np.full(rows, order), {})
+    forwards, deviations = baskets.amounts.sum(axis=1) - baskets.strikes, np.sqrt(np.maximum(variances, 0))
+    return Moments(forwards, deviations, standardised, np.zeros_like(standardised), np.full(rows, order), {})
 
 
 def _own_jump_logs(baskets: Baskets, order: int) -> tuple[Ints, Floats]:

@@ -11,13 +11,16 @@ from qbasket.processes.laws import Law
 # A price is far off if its likely error exceeds both this share of it and this share of the gross notional.
 FAR_OFF_PRICE, FAR_OFF_NOTIONAL = 0.01, 1e-5
 
+#: Why a price may be far off, or a function that says so for a row.
+Reason = str | Callable[[int], str]
+
 
 def warn_if_far_off(
     engine: str,
     baskets: Baskets,
     calls: Prices,
     errors: Floats,
-    reason: Callable[[int], str] | str,
+    reason: Reason,
     remedy: Callable[[Law], str] = use_another_engine,
 ) -> None:
     """Warn of each row whose likely error, undiscounted like its call, is large. NaN warns of nothing."""

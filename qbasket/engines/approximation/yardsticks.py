@@ -8,19 +8,19 @@ import contextlib
 
 import numpy as np
 
-from qbasket.engines.approximation.moments import Moments, basket_moments, moment_cost
-from qbasket.engines.approximation.trust import warn_if_far_off
+from qbasket.engines.approximation.conditioning import match_conditional_moments
+from qbasket.engines.approximation.moments import basket_moments, moment_cost
+from qbasket.engines.approximation.tails import missed_kurtosis, tail_scales, three_moment_calls
+from qbasket.engines.approximation.trust import Reason, warn_if_far_off
 from qbasket.engines.bounds.half_space import best_lower_bound
-from qbasket.engines.conditional_moment import ERROR_PER_EFFECT
 from qbasket.engines.core.baskets import Baskets
 from qbasket.engines.core.prices import Prices
 from qbasket.engines.core.remedies import use_exact_engine
 from qbasket.engines.gaussian.rows import gaussian_rows
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Bools, Floats
-from qbasket.numerics.conditional_moments import conditional_moment_calls
+from qbasket.numerics.conditional_moments import CALL, LIKELY_ERROR
 from qbasket.numerics.main_factor import main_factor_calls
-from qbasket.numerics.shifted_lognormal import shifted_lognormal_calls
 from qbasket.processes.jumps import OwnJumps
 from qbasket.processes.laws import Law
 
@@ -28,29 +28,48 @@ from qbasket.processes.laws import Law
 ERROR_PER_REST = 0.25
 # Common jumps or a random variance scatter all legs at once. More legs do not average that away, as they do the rest.
 SHARED_REST_PER_LEG = 0.16
-# In standard deviations: the shifted lognormal's error over the kurtosis that it misses, and where that is not known.
-ERROR_PER_KURTOSIS, UNCHECKED_ERROR = 0.01, 0.1
-# What a missed fifth moment, over the kurtosis, counts for as missed kurtosis.
-FIFTH_AS_FOURTH = 1.5
-# The standardised moments of a lognormal with mean 1 and variance u², as polynomials in u²; the fifth is times u.
-LOGNORMAL_FOURTH, LOGNORMAL_FIFTH = (1, 6, 15, 16, 3), (1, 10, 45, 120, 205, 222, 135, 30)
-# Conditional moments cost the cube of the legs.
-MOST_BENT_LEGS = 100
+# The shifted lognormal's error over the tail's scale, per unit of missed kurtosis and of its square root.
+ERROR_PER_KURTOSIS, ERROR_PER_ROOT_KURTOSIS = 0.012, 0.005
+# In standard deviations: its error where the kurtosis is not known.
+UNCHECKED_ERROR = 0.1
+# Conditional moments cost the cube of the legs. They judge every row up to the first number of lognormal legs, the
+# doubtful rows up to the second, and every row with jumps up to the third.
+FEW_LEGS, MOST_DOUBTFUL_LEGS, MOST_LEGS_WITH_JUMPS = 10, 100, 20
+# A time value below this share of the notional may come mostly from other factors than the main one.
+FAINT = 1e-3
 # Some milliseconds: the fourth moment of 100 assets with jumps of their own.
 CHECK_COST = 5_000_000
 # The covariance that stands in for a transform takes one evaluation of it for each pair of legs.
 MOST_STAND_IN_LEGS = 100
 
 
-def check_approximation(engine: str, baskets: Baskets, calls: Prices, reason: str, exact: Bools | bool = False) -> None:
+def has_close_yardstick(baskets: Baskets) -> bool:
+    """Whether `check_approximation` can condition on a main factor, and so judge a price that is already close."""
+    laws = baskets.laws
+    return laws.is_gaussian or (laws.covariances is not None and baskets.legs <= MOST_LEGS_WITH_JUMPS)
+
+
+def check_approximation(
+    engine: str, baskets: Baskets, calls: Prices, reason: Reason, exact: Bools | bool = False
+) -> None:
     """Warn of the calls that are likely to be far off, other than those known to be `exact`."""
     if baskets.laws.additive:
         return
-    if baskets.laws.is_gaussian:
-        errors = _capped(baskets, np.where(exact, 0, _lognormal_errors(baskets, calls.values)))
-        warn_if_far_off(engine, baskets, calls, errors, reason)
+    if not has_close_yardstick(baskets):
+        errors, checked = _errors_by_moments(baskets, calls.values)
+    elif baskets.laws.is_gaussian and baskets.legs > FEW_LEGS:
+        errors, checked = _errors_by_main_factor(baskets, calls.values), np.ones(len(baskets), bool)
     else:
-        _check_by_moments(engine, baskets, calls, reason)
+        errors, checked = _errors_by_conditional_moments(baskets, calls.values)
+        if not checked.all():
+            errors = np.where(checked, errors, UNCHECKED_ERROR * basket_moments(baskets, 2).deviations)
+
+    def explain(row: int) -> str:
+        if not checked[row]:
+            return "a guess, since the moments that would check it are out of reach"
+        return reason if isinstance(reason, str) else reason(row)
+
+    warn_if_far_off(engine, baskets, calls, _capped(baskets, np.where(exact, 0, errors)), explain)
 
 
 def check_half_space(
@@ -84,31 +103,39 @@ def has_flat_boundary(baskets: Baskets) -> Bools:
     return np.asarray(baskets.legs + (baskets.strikes != 0) <= 2)
 
 
-def three_moment_calls(baskets: Baskets, moments: Moments) -> Floats:
-    """The calls on the shifted lognormals with these moments."""
-    calls, skewnesses = np.empty(len(baskets)), moments.standardised[:, 3].copy()
-    shifted_lognormal_calls(moments.means - baskets.strikes, moments.deviations, skewnesses, calls)
-    return calls
-
-
 def _by_main_factor(baskets: Baskets, covariances: Floats) -> tuple[Floats, Floats, Bools]:
     (bounds, rests), bent = np.empty((2, len(baskets))), np.empty(len(baskets), bool)
     main_factor_calls(baskets.amounts, baskets.strikes, covariances, bounds, rests, bent)
     return bounds, rests, bent
 
 
-def _lognormal_errors(baskets: Baskets, values: Floats) -> Floats:
-    """The gap to the main-factor estimate, or to conditional moments in the few rows that need them."""
-    covariances = gaussian_rows(baskets).covariances
-    bounds, rests, bent = _by_main_factor(baskets, covariances)
+def _errors_by_conditional_moments(baskets: Baskets, values: Floats) -> tuple[Floats, Bools]:
+    """The gap to conditional moments plus their own likely error, and which rows have the moments for that."""
+    results, exist = match_conditional_moments(baskets)
+    return np.abs(results[:, CALL] - values) + results[:, LIKELY_ERROR], exist
+
+
+def _errors_by_main_factor(baskets: Baskets, values: Floats) -> Floats:
+    """The gap to the main-factor estimate, or to conditional moments in the rows where that estimate is in doubt."""
+    bounds, rests, bent = _by_main_factor(baskets, gaussian_rows(baskets).covariances)
     errors = np.abs(bounds + rests - values) + ERROR_PER_REST * rests
-    if baskets.legs <= MOST_BENT_LEGS and (count := np.count_nonzero(bent)):
-        matched, no_jumps = np.empty((count, 2)), np.empty((count, 0))
-        conditional_moment_calls(
-            baskets.amounts[bent], baskets.strikes[bent], covariances[bent], no_jumps, no_jumps, matched
-        )
-        errors[bent] = np.abs(matched[:, 0] - values[bent]) + ERROR_PER_EFFECT * matched[:, 1]
+    time_values = bounds + rests - np.maximum(baskets.amounts.sum(axis=1) - baskets.strikes, 0)
+    doubtful = (bent | (time_values < FAINT * baskets.notionals)).nonzero()[0]
+    if len(doubtful) and baskets.legs <= MOST_DOUBTFUL_LEGS:
+        errors[doubtful], _ = _errors_by_conditional_moments(baskets.take(doubtful), values[doubtful])
     return np.asarray(errors)
+
+
+def _errors_by_moments(baskets: Baskets, values: Floats) -> tuple[Floats, Bools]:
+    """The gap to the shifted lognormal plus the effect of the next moments, and which rows have a fourth."""
+    order = next((order for order in (5, 4) if moment_cost(baskets, order) <= CHECK_COST), 2)
+    moments = basket_moments(baskets, order, needed=2)
+    checked, errors = moments.orders >= 4, UNCHECKED_ERROR * moments.deviations
+    if checked.any():
+        missed = missed_kurtosis(moments)
+        effects = (ERROR_PER_KURTOSIS * missed + ERROR_PER_ROOT_KURTOSIS * np.sqrt(missed)) * tail_scales(moments)
+        errors = np.where(checked, np.abs(three_moment_calls(moments) - values) + effects, errors)
+    return errors, checked
 
 
 def _stand_in_covariance(law: Law) -> Floats:
@@ -121,29 +148,6 @@ def _stand_in_covariance(law: Law) -> Floats:
     pairs = law.log_mgf(halves[first] + halves[second]) - singles[first] - singles[second]
     covariance[first, second] = covariance[second, first] = 4 * pairs
     return covariance
-
-
-def _check_by_moments(engine: str, baskets: Baskets, calls: Prices, reason: str) -> None:
-    """The gap to the shifted lognormal, and the effect of the next moments, which that one misses."""
-    order = next((order for order in (5, 4) if moment_cost(baskets, order) <= CHECK_COST), 2)
-    moments = basket_moments(baskets, order, needed=2)
-    checked, errors = moments.orders >= 4, UNCHECKED_ERROR * moments.deviations
-    if checked.any():
-        with np.errstate(all="ignore"):
-            scores = np.where(moments.deviations > 0, (moments.means - baskets.strikes) / moments.deviations, 0)
-            effects = ERROR_PER_KURTOSIS * moments.deviations * _missed_shape(moments) * np.exp(-(scores**2) / 4)
-        errors = np.where(checked, np.abs(three_moment_calls(baskets, moments) - calls.values) + effects, errors)
-    unchecked = "a guess, since the fourth moment that would check it is out of reach"
-    warn_if_far_off(engine, baskets, calls, _capped(baskets, errors), lambda row: reason if checked[row] else unchecked)
-
-
-def _missed_shape(moments: Moments) -> Floats:
-    """The kurtosis that the shifted lognormal misses. It can match by chance, so the fifth moment counts too."""
-    skewness, kurtosis, last = moments.standardised[:, [3, 4, -1]].T
-    u = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)
-    fourth, fifth = np.polyval(LOGNORMAL_FOURTH, u**2), u * np.polyval(LOGNORMAL_FIFTH, u**2)
-    missed_fifth = np.where(moments.orders == 5, FIFTH_AS_FOURTH * np.abs(last - fifth) / kurtosis, 0)
-    return np.asarray(np.maximum(np.abs(kurtosis - fourth), missed_fifth))
 
 
 def _capped(baskets: Baskets, errors: Floats) -> Floats:

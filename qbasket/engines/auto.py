@@ -13,8 +13,8 @@ from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.engines.quadrature import QuadratureEngine
 from qbasket.processes.jumps import NormalJumps
 
-# The random numbers in a few seconds' work, and the most paths.
-BUDGET, MOST_PATHS = 2**25, 2**20
+# The random numbers in a few seconds' work, and the fewest and most paths.
+BUDGET, FEWEST_PATHS, MOST_PATHS = 2**25, 2**7, 2**20
 
 
 @attrs.define(eq=False)
@@ -41,7 +41,7 @@ class AutoEngine(BatchEngine):
         if (sampler := laws.row(0).sampler()) is None:
             return _LastResort(process)
         paths = 2 ** (BUDGET // max(sampler.normals + sampler.uniforms, baskets.legs)).bit_length() // 2
-        return MonteCarloEngine(process, min(max(paths, 2**12), MOST_PATHS), self.tolerance)
+        return MonteCarloEngine(process, min(max(paths, FEWEST_PATHS), MOST_PATHS), self.tolerance)
 
 
 @attrs.define(eq=False)

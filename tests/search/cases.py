@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import re
+import signal
 import time
 import warnings
 
@@ -18,7 +19,8 @@ from tests.search.references import Reference, sources
 
 # As a fraction of the gross amount.
 ROUNDING = 1e-12
-MOST_SECONDS = 15
+# Of processor time: for one call, and for a whole case before it is stopped.
+MOST_SECONDS, DEADLINE = 15, 120
 GREEKS = ("delta", "gamma", "vega", "correlation_sensitivity", "theta", "rho")
 # The shares of cases that also check put-call parity, the advice in messages, and the Greeks.
 PARITY_SHARE, ADVICE_SHARE, GREEK_SHARE = 0.15, 0.1, 0.01
@@ -106,7 +108,7 @@ class Case:
     def run(self):
         start, names = time.process_time(), (type(self.engine).__name__, type(self.draw.process).__name__)
         outcome, self.seconds = Outcome(self.draw.seed, *names, len(self.draw.weights)), 0.0
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _deadline(DEADLINE):
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", qb.QBasketWarning)
             try:
@@ -218,6 +220,25 @@ def _applies(draw, name):
     return True
 
 
+@contextlib.contextmanager
+def _deadline(seconds):
+    """Stop a case that would hold up the whole run, where the system has a timer for it."""
+
+    def stop(number, frame):
+        raise FaultError("slow", f"stopped after {seconds} s, in {frame.f_code.co_name}")
+
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+    before = signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
+
+
 def _where(error):
     trace, place = error.__traceback__, ""
     while trace:
@@ -232,6 +253,7 @@ def search(count, first_seed):
     cases = (Case.of(seed, engine) for seed in itertools.count(first_seed) for engine in ENGINES)
     for case in itertools.islice((case for case in cases if case.is_chosen), count):
         outcome = case.run()
-        if outcome.seconds > MOST_SECONDS and (outcome := case.run()).seconds > MOST_SECONDS:  # the first may compile
+        is_slow = outcome.seconds > MOST_SECONDS and not outcome.verdict.startswith("FAULT")
+        if is_slow and (outcome := case.run()).seconds > MOST_SECONDS:  # the first run may have compiled
             outcome.verdict, outcome.detail = "FAULT slow", f"{outcome.seconds:.0f} s"
         yield outcome

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qbasket as qb
+from qbasket.engines import auto
 from qbasket.engines.bounds.projection import Terms, cut_at
 from tests.support import (
     CALDANA_TABLES,
@@ -108,3 +109,12 @@ def test_a_bound_that_misses_the_second_exercise_region_of_a_close_hedge_warns()
     terms = [100, 100], [0.5962, 0.1442], 0.99986, [0.171, -0.7228], -47.124, 2.316
     with pytest.warns(qb.AccuracyWarning, match="loose"):
         assert basket_option(*terms, engine=qb.LowerBoundEngine).npv() < basket_option(*terms).npv() / 4
+
+
+def test_auto_keeps_to_its_budget_where_each_path_takes_thousands_of_steps():
+    identity = np.eye(6)
+    parameters = {"covariance": 0.04 * identity, "reversion": -5 * identity, "vol_of_covariance": 0.1 * identity}
+    parameters |= {"variance_correlations": np.zeros(6), "degrees_of_freedom": 6}
+    option = option_under(qb.WishartProcess, [1] * 6, 600, 30.0, qb.AutoEngine, **parameters)
+    method = option.engine.method_for(option.engine.basket(option).as_batch())
+    assert method.paths * option.engine.process.law(30.0).sampler().normals <= auto.BUDGET

@@ -1,6 +1,7 @@
 """A quick slice of the search, and proof that its checks can fail."""
 
 import collections
+import signal
 
 import attrs
 import numpy as np
@@ -40,6 +41,18 @@ def test_the_search_catches_a_spoilt_engine(spoil, verdict, covered):
     case = Case.of(0, qb.QuadratureEngine)
     outcome = Case(case.draw, SpoiltEngine(case.draw.process), lots=[1.0] * 4).run()
     assert (outcome.verdict, outcome.covered) == (verdict, covered)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer")
+def test_the_search_stops_an_engine_that_never_ends(monkeypatch):
+    class EndlessEngine(qb.PricingEngine):
+        def calculate(self, option):
+            while True:
+                pass
+
+    monkeypatch.setattr("tests.search.cases.DEADLINE", 0.05)
+    draw = Draw.of(0)
+    assert Case(draw, EndlessEngine(draw.process), lots=[1.0] * 4).run().verdict == "FAULT slow"
 
 
 def test_the_draws_span_the_legal_ranges_and_reach_every_pair():

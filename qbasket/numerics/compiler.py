@@ -20,12 +20,17 @@ FAST_MATH = {"contract", "reassoc", "nsz"}
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _cached(_jit(function, fastmath={"contract"}, pipeline_class=_KernelCompiler))
+    return _cached(_jit(function, _KernelLibrary, fastmath={"contract"}))
+
+
+def compiled_on_lanes(function: Function) -> Function:
+    """Like `compiled`, where every loop is short or is written on `Lanes`, so that none should be unrolled."""
+    return _cached(_jit(function, _ShortLoopLibrary, fastmath={"contract"}))
 
 
 def allocating(function: Function) -> Function:
     """Compile a helper that only other kernels call, and that allocates arrays."""
-    return _jit(function, fastmath={"contract"}, no_cpython_wrapper=True)
+    return _helper(function, fastmath={"contract"})
 
 
 def inner(function: Function) -> Function:
@@ -33,44 +38,84 @@ def inner(function: Function) -> Function:
 
     It does no reference counting, which would cost more than a short loop does.
     """
-    return _jit(function, fastmath=FAST_MATH, no_cpython_wrapper=True, _nrt=False)
+    return _helper(function, fastmath=FAST_MATH, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a scalar helper into its callers, so that their loops vectorise. Sums keep their order."""
-    return _jit(function, fastmath={"contract"}, no_cpython_wrapper=True, forceinline=True, _nrt=False)
+    return _helper(function, fastmath={"contract"}, forceinline=True, _nrt=False)
 
 
 def strict(function: Function) -> Function:
     """Like `inlined`, but each operation rounds as written, whatever its callers allow."""
-    return _jit(function, fastmath=False, no_cpython_wrapper=True, forceinline=True, _nrt=False)
+    return _helper(function, fastmath=False, forceinline=True, _nrt=False)
 
 
-def _jit(function: Function, **options: Any) -> Function:
+def _helper(function: Function, **options: Any) -> Function:
+    return _jit(function, _HelperLibrary, no_cpython_wrapper=True, **options)
+
+
+def _jit(function: Function, library: Any, **options: Any) -> Function:
     # NumPy's error model gives inf for a division by zero; Python's check would stop vectorisation.
-    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_into(library), **options)
     return cast(Function, jit(function))
 
 
-class _SelfContained(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A kernel that calls its own copies of its helpers.
+@functools.cache
+def _into(library: Any) -> type:
+    """The usual compiler, but for the kind of library that it fills."""
 
-    Otherwise it calls whichever copy was loaded first. The copies order their sums differently, so a price's last
-    bit would depend on whether the kernel was compiled or loaded from disk, and on what had run before.
-    """
+    class Compiler(compiler.Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Compiler
+
+
+# The two libraries override private methods of numba's. If it drops them, kernels are merely slower to compile.
+
+
+class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A helper that is left for its kernel to optimise and assemble. numba would do both at each level of calls."""
+
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        """Left to the kernel."""
 
     def _finalize_final_module(self) -> None:
+        for_linking, self._final_module = self._final_module, self._final_module.clone()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = Linkage.available_externally
+        super()._finalize_final_module()
+        self._final_module = for_linking
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A kernel that owns its copies of its helpers, so LLVM may inline them and drop their unused arguments.
+
+    Otherwise it would call whichever copy was loaded first. The copies order their sums differently, so a price's
+    last bit would depend on whether the kernel was compiled or loaded from disk, and on what had run before.
+    """
+
+    def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "qbasket" in function.name:
                 function.linkage = Linkage.internal
-        super()._finalize_final_module()
+        super()._optimize_final_module()
 
 
-class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+class _ShortLoopLibrary(_KernelLibrary):
+    """A kernel optimised for size. Setting up a vectorised loop costs more than a few turns of a plain one."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
+        super()._optimize_final_module()
 
 
 def _cached(kernel: Function) -> Function:

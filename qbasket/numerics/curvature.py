@@ -9,9 +9,9 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.elementary import normal_pdf
-from qbasket.numerics.exercise import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, workspace
+from qbasket.numerics.exercise import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, shared_among, workspace
 from qbasket.numerics.factors import load_amounts
-from qbasket.numerics.product_rule import Grid, grid_space, lengthen, load_plan, next_block
+from qbasket.numerics.product_rule import Grid, cut_into_blocks, grid_space, lengthen, load_block, load_plan
 from qbasket.numerics.sampled_rule import load_terms
 
 # A derivative's error is first order in the root's, where a price's is second.
@@ -64,8 +64,9 @@ def _integrate(rank: int, size: int, shape: Shape, grid: Grid, work: Work, curva
     for i in range(len(curvatures)):
         for j in range(i + 1):
             curvatures[i, j] = 0.0
-    for first in range(0, size, BLOCK):
-        count = next_block(rank, first, min(size - first, BLOCK), grid)
+    blocks, shape = cut_into_blocks(rank, grid), shared_among(shape, float(size))
+    for block in range(blocks):
+        count = load_block(rank, block, grid)
         _add_block(grid.terms, count, grid.factors[0], shape, work, grid.sums, curvatures)
 
 

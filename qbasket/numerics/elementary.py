@@ -1,18 +1,18 @@
-"""``exp``, ``log`` and the normal distribution, written so that a loop over them vectorises.
+"""``exp``, ``log`` and the normal distribution, for one number or for `Lanes`. A loop over them vectorises.
 
 numba calls the C library for its own, one number at a time, unless Intel's SVML is installed.
 """
 
+import functools
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from scipy.special import erfcx, ndtri
 
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.compiler import compiled, inlined
+from qbasket.numerics.compiler import compiled
+from qbasket.numerics.tracing import reinterpret, traced, where
 
 LOG_2 = math.log(2)
 # log 2 in two parts. The first has few enough bits for its multiples to be exact.
@@ -22,7 +22,7 @@ ROOT_2_PI = math.sqrt(2 * math.pi)
 # Adding this rounds to an integer, which is left in the last bits of the sum.
 ROUNDER = 1.5 * 2.0**52
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
-ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+ROOT_HALF_BITS, ROUNDER_BITS = np.array([math.sqrt(0.5), ROUNDER]).view(np.int64).tolist()
 MILLS_SCALE = 0.25
 
 
@@ -45,72 +45,66 @@ QUANTILE_CENTRE = 1.63
 QUANTILE_SERIES = _fit(lambda s: ndtri(np.exp(-np.exp(s))), 23, -0.37, 3.63)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _reinterpret(context: Any, value: Any) -> Any:
-    """A float's bits as an integer, or an integer's as a float."""
-    other = types.int64 if isinstance(value, types.Float) else types.float64
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(other))
-
-    return other(value), generate
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """The highest power comes first. Even and odd powers each get Horner's rule, which halves the wait."""
+    square = x * x
+    even, odd = (
+        functools.reduce(lambda total, c: total * square + c, coefficients[::-1][first::2][::-1]) for first in (0, 1)
+    )
+    return odd * x + even
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def polynomial(context: Any, coefficients: Any, x: Any) -> Any:
-    """Horner's rule, unrolled over a tuple of coefficients with the highest power first."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = builder.extract_value(arguments[0], 0)
-        for index in range(1, len(coefficients)):
-            product = builder.fmul(total, arguments[1], flags=["contract"])
-            total = builder.fadd(product, builder.extract_value(arguments[0], index), flags=["contract"])
-        return total
-
-    return types.float64(coefficients, types.float64), generate
+@traced
+def larger(x: float, floor: float) -> float:
+    """`x`, but no less than `floor`. NaN stays NaN."""
+    return cast(float, where(x < floor, floor, x))
 
 
-@inlined
+@traced
 def clip(x: float, low: float, high: float) -> float:
     """`x` within the bounds. NaN stays NaN."""
-    x = low if x < low else x
-    return high if x > high else x
+    x = larger(x, low)
+    return cast(float, where(x > high, high, x))
 
 
-@inlined
+@traced
 def exp(x: float) -> float:
     """``exp(x)`` to rounding. It saturates beyond ±700, so it gives neither 0 nor inf."""
     x = clip(x, -700.0, 700.0)
     rounded = x * (1 / LOG_2) + ROUNDER
     twos = rounded - ROUNDER
-    power_of_two: float = _reinterpret((_reinterpret(rounded) + EXPONENT_BIAS) << MANTISSA_BITS)
-    series: float = polynomial(EXP_SERIES, (x - twos * LOG_2_HIGH) - twos * LOG_2_LOW)
-    return power_of_two * series
+    power_of_two: float = reinterpret((reinterpret(rounded) + EXPONENT_BIAS) << MANTISSA_BITS)
+    return power_of_two * _polynomial(EXP_SERIES, (x - twos * LOG_2_HIGH) - twos * LOG_2_LOW)
 
 
-@inlined
+@traced
 def log(x: float) -> float:
     """``log(x)`` to rounding for a positive, finite, normal `x`. It gives about -709 for 0."""
-    bits = _reinterpret(x)
-    twos: int = (bits - ROOT_HALF_BITS) >> MANTISSA_BITS
-    mantissa = _reinterpret(bits - (twos << MANTISSA_BITS))
-    ratio: float = (mantissa - 1) / (mantissa + 1)
-    series: float = polynomial(ATANH_SERIES, ratio * ratio)
-    return twos * LOG_2 + ratio * series
+    bits = reinterpret(x)
+    power = (bits - ROOT_HALF_BITS) >> MANTISSA_BITS
+    mantissa: float = reinterpret(bits - (power << MANTISSA_BITS))
+    twos: float = reinterpret(power + ROUNDER_BITS) - ROUNDER
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return twos * LOG_2 + ratio * _polynomial(ATANH_SERIES, ratio * ratio)
 
 
-@inlined
+@traced
 def normal_pdf(x: float) -> float:
     """The standard normal density."""
     return exp(-0.5 * x * x) * (1 / ROOT_2_PI)
 
 
-@inlined
+@traced
 def normal_cdf(x: float) -> float:
     """The standard normal distribution function, to a relative 1e-12 in the lower tail as well."""
     t = 1 / (1 + MILLS_SCALE * abs(x))
-    tail: float = exp(-0.5 * x * x) * t * polynomial(MILLS_SERIES, t - MILLS_CENTRE)
-    return 1 - tail if x > 0 else tail
+    tail = exp(-0.5 * x * x) * t * _polynomial(MILLS_SERIES, t - MILLS_CENTRE)
+    return cast(float, where(x > 0, 1 - tail, tail))
+
+
+@traced
+def _lower_quantile(s: float) -> float:
+    return _polynomial(QUANTILE_SERIES, s)
 
 
 @compiled
@@ -125,5 +119,5 @@ def make_normal(uniforms: Floats) -> None:
         for i in range(len(block)):
             scratch[i] = log(scratch[i]) - QUANTILE_CENTRE
         for i in range(len(block)):
-            lower = polynomial(QUANTILE_SERIES, scratch[i])
+            lower = _lower_quantile(scratch[i])
             block[i] = -lower if block[i] > 0.5 else lower

@@ -1,7 +1,7 @@
 """Where a sum of exponentials in one standard normal ``z`` is positive, for a block of nodes at once.
 
 At node ``j`` the payoff is the positive part of ``f(z) = Σₖ terms[k, j] exp(vₖ z − vₖ²/2)``, with ``v`` the
-loadings. The strike is the last term, with a loading of 0. Inner loops run over nodes, so they vectorise.
+loadings. The strike is the last term, with a loading of 0. Nodes are taken eight at a time, as `Lanes`.
 """
 
 import math
@@ -9,20 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.compiler import allocating, inlined, inner
-from qbasket.numerics.elementary import clip, exp, log, normal_cdf
+from qbasket.numerics.arrays import Floats
+from qbasket.numerics.compiler import allocating, inner
+from qbasket.numerics.elementary import clip, exp, larger, log, normal_cdf
+from qbasket.numerics.lanes import LANE_NUMBERS, in_all, load, repeat, store, total
+from qbasket.numerics.tracing import LANES, Lanes, traced, where
 
 BLOCK = 128
 # Beyond this many standard deviations from every leg's own centre lies a probability of 3e-14.
 REACH = 7.5
 # A larger total variance would overflow the exponentials.
 LARGEST_VARIANCE = 20.0**2
-# The scan keeps one bit a grid point in a 64-bit word.
-FEWEST_CELLS, MOST_CELLS = 22, 60
+# The scan keeps one bit a grid point in the 53 bits of a float.
+FEWEST_CELLS, MOST_CELLS = 22, 52
 MOST_ROOTS = 12
-# Where Newton's method stops if roots can merge, since it is slower near them.
-SHORT_STEP = 1e-3
+# Two roots that are closer than this hold no value between them.
+NARROWEST_GAP = 1e-4
+# Roots that can merge are found at least this closely.
+SCANNED_ROOT_ERROR = 1e-6
 MOST_STEPS = 100
 TINY = 1e-300
 # A term must not underflow, or its sign would be lost.
@@ -41,8 +45,7 @@ class Work(NamedTuple):
     #: 1 where ``f`` is positive below its first root, else 0.
     starts_positive: Floats
     sums: Floats
-    bits: Ints
-    #: ``exp(vₖ z − vₖ²/2)`` at each point of the scan, ``(points, terms)``.
+    #: ``exp(vₖ z − vₖ²/2)`` at each point of the scan, or else at the guess: ``(points, terms)``.
     grid: Floats
     #: Each term's density at each node's root, for second derivatives.
     densities: Floats
@@ -56,17 +59,19 @@ class Shape(NamedTuple):
     #: 1 or -1 if ``f`` can only rise or only fall through one root; 0 if it must be scanned.
     crossing: float
     cells: int
-    #: Where Newton's method starts.
+    #: Where the search for a lone root starts.
     guess: float
-    #: The step at which it stops.
-    short_step: float
+    #: The error allowed in the root of a node whose terms have a gross sum of 1. A lighter node may have more.
+    root_error: float
+    #: A bound on the third derivative of the function that `_step` solves.
+    third: float
 
 
 @allocating
 def workspace(terms: int) -> Work:
     """Room for options of this many terms."""
     roots = (min(terms, MOST_ROOTS), BLOCK)
-    sums, bits, grid = np.empty((4, BLOCK)), np.empty((2, BLOCK), np.int64), np.empty((MOST_CELLS + 1, terms))
+    sums, grid = np.empty((3, BLOCK)), np.empty((MOST_CELLS + 1, terms))
     return Work(
         np.empty(roots),
         np.empty(roots),
@@ -74,7 +79,6 @@ def workspace(terms: int) -> Work:
         np.empty(roots),
         np.empty(BLOCK),
         sums,
-        bits,
         grid,
         np.empty((terms, BLOCK)),
     )
@@ -91,19 +95,28 @@ def find_shape(amounts: Floats, loadings: Floats, guess: float, tolerance: float
         elif amounts[k] < 0:
             least_short, most_short = min(least_short, loadings[k]), max(most_short, loadings[k])
     low, high = min(least_long, least_short) - REACH, max(most_long, most_short) + REACH
-    if least_long >= most_short or least_short >= most_long:
-        # A last step leaves its square in the root, and the square of that in the price.
-        short_step = 0.3 * math.sqrt(math.sqrt(max(tolerance, 1e-16))) / max(high - low - 2 * REACH, 1.0)
-        return Shape(low, high, 1.0 if least_long >= most_short else -1.0, 0, clip(guess, low, high), short_step)
-    cells = int(min(FEWEST_CELLS + 6 * (high - low - 2 * REACH), MOST_CELLS))
+    # A root's error is squared in the price. No law on an interval has a third cumulant above its length³ / (6 √3).
+    root_error = 0.01 * math.sqrt(max(tolerance, 1e-16))
+    third = (max(most_long - least_long, 0.0) ** 3 + max(most_short - least_short, 0.0) ** 3) / (6 * math.sqrt(3))
+    crossing = 1.0 if least_long >= most_short else -1.0 if least_short >= most_long else 0.0
+    cells = 0 if crossing else int(min(FEWEST_CELLS + 6 * (high - low - 2 * REACH), MOST_CELLS))
+    guess = clip(guess, low, high)
     for point in range(cells + 1):
-        z = low + (high - low) * point / cells
+        z = guess if crossing else low + (high - low) * point / cells
         for k in range(len(amounts)):
             work.grid[point, k] = growth(loadings[k], z)
-    return Shape(low, high, 0.0, cells, guess, SHORT_STEP)
+    return Shape(
+        low, high, crossing, cells, guess, root_error if crossing else min(root_error, SCANNED_ROOT_ERROR), third
+    )
 
 
-@inlined
+@inner
+def shared_among(shape: Shape, nodes: float) -> Shape:
+    """The shape for nodes whose weights add up to 1."""
+    return Shape(shape.low, shape.high, shape.crossing, shape.cells, shape.guess, shape.root_error / nodes, shape.third)
+
+
+@traced
 def growth(loading: float, z: float) -> float:
     """The lognormal factor with mean 1."""
     return exp(loading * (z - 0.5 * loading))
@@ -111,19 +124,20 @@ def growth(loading: float, z: float) -> float:
 
 @inner
 def find_roots(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work) -> int:
-    """Fill in the roots of the first `count` nodes, and return the most that any has."""
-    if shape.crossing:
-        most = 1
-        for j in range(count):
-            work.roots[0, j], work.lows[0, j], work.highs[0, j] = shape.guess, shape.low - 1, shape.high + 1
-            work.crossings[0, j], work.starts_positive[j] = shape.crossing, 0.5 - 0.5 * shape.crossing
-    else:
+    """Fill in the roots of the first `count` nodes, and return the most that any has.
+
+    The last `Lanes` of `terms` are filled up with weightless copies of the first node.
+    """
+    last = (count - 1) // LANES * LANES
+    for k in range(len(loadings) if count < last + LANES else 0):
+        store(terms, where(load(LANE_NUMBERS, 0) < count - last, load(terms, k, last), terms[k, 0] * 1e-30), k, last)
+    most = 1
+    if not shape.crossing:
         _scan(terms, count, loadings, shape, work)
-        most = _bracket(terms, count, loadings, shape, work)
+        most = _bracket(terms, last + LANES, loadings, shape, work)
     for root in range(most):
-        for _ in range(MOST_STEPS):
-            if not _newton_step(terms, count, loadings, shape, root, work):
-                break
+        for j in range(0, count, LANES):
+            _converge(terms, j, loadings, shape, root, work)
     return most
 
 
@@ -133,67 +147,83 @@ def add_exercised(
 ) -> None:
     """Add each term's expectation over the exercise set to `exercised`, and over all ``z`` to `totals`."""
     for k in range(len(loadings)):
-        loading, part, total = loadings[k], 0.0, 0.0
-        for j in range(count):
-            total += terms[k, j]
-            part += terms[k, j] * work.starts_positive[j]
-        for root in range(roots):
-            for j in range(count):
-                part += terms[k, j] * work.crossings[root, j] * normal_cdf(loading - work.roots[root, j])
-        exercised[k] += part
-        totals[k] += total
+        loading, part, whole = loadings[k], repeat(0.0), repeat(0.0)
+        for j in range(0, count, LANES):
+            term, probability = load(terms, k, j), load(work.starts_positive, j)
+            for root in range(roots):
+                probability += load(work.crossings, root, j) * normal_cdf(loading - load(work.roots, root, j))
+            part, whole = part + term * probability, whole + term
+        exercised[k] += total(part)
+        totals[k] += total(whole)
 
 
 @inner
-def _newton_step(terms: Floats, count: int, loadings: Floats, shape: Shape, root: int, work: Work) -> int:
-    """One step on the log of the long terms over the short, which is nearly linear. Counts the unfinished."""
-    sums, z, lows, highs = work.sums, work.roots[root], work.lows[root], work.highs[root]
-    strike = len(loadings) - 1
-    for j in range(count):
-        sums[0, j], sums[1, j] = max(terms[strike, j], TINY), 0.0
-        sums[2, j], sums[3, j] = max(-terms[strike, j], TINY), 0.0
-    for k in range(strike):
-        loading = loadings[k]
-        side = 0 if terms[k, 0] > 0 else 2
-        level, slope = sums[side], sums[side + 1]
-        for j in range(count):
-            size = abs(terms[k, j]) * growth(loading, z[j])
-            level[j] += size
-            slope[j] += size * loading
-    for j in range(count):
-        gap = log(sums[0, j] / sums[2, j])
-        sums[1, j] = gap / (sums[1, j] / sums[0, j] - sums[3, j] / sums[2, j])
-        sums[0, j] = gap * work.crossings[root, j]
-    unfinished = 0
-    for j in range(count):
-        here, rise = z[j], sums[0, j]
-        low, high = (here if rise < 0 else lows[j]), (here if rise > 0 else highs[j])
+def _converge(terms: Floats, j: int, loadings: Floats, shape: Shape, root: int, work: Work) -> None:
+    """Find one root of each of eight nodes. A step that would leave the bracket halves it instead."""
+    if shape.crossing:
+        z, low, high = repeat(shape.guess), repeat(shape.low - 1), repeat(shape.high + 1)
+        store(work.crossings, repeat(shape.crossing), root, j)
+        store(work.starts_positive, repeat(0.5 - 0.5 * shape.crossing), j)
+    else:
+        z, low, high = load(work.roots, root, j), load(work.lows, root, j), load(work.highs, root, j)
+    crossing, weight = load(work.crossings, root, j), repeat(0.0)
+    for k in range(len(loadings)):
+        weight += abs(load(terms, k, j))
+    for steps in range(MOST_STEPS):
+        gap, step, error = _step(terms, j, loadings, shape, z, shape.crossing != 0 and steps == 0, work)
+        rise = gap * crossing
+        low, high = where(rise < 0, z, low), where(rise > 0, z, high)
         # A step the wrong way, or NaN, would stop at the range's edge as if there were no root.
-        step = sums[1, j] if sums[1, j] * rise >= 0 else rise * 1e300
-        newton = clip(here - step, shape.low, shape.high) if rise != 0 else here
-        inside = ((low < newton) & (newton < high)) | (newton == here)
-        z[j], lows[j], highs[j] = (newton if inside else 0.5 * (low + high)), low, high
-        unfinished += (abs(newton - here) > shape.short_step) if inside else (high - low > SHORT_STEP**2)
-    return unfinished
+        right_way = step * rise >= 0
+        moved = where(rise == 0, z, clip(z - where(right_way, step, rise * 1e300), shape.low, shape.high))
+        still, inside = moved == z, (low < moved) & (moved < high)
+        z, error = where(still | inside, moved, 0.5 * (low + high)), where(inside & right_way, error, high - low)
+        if in_all(still | (error * weight < shape.root_error)):
+            break
+    store(work.roots, z, root, j)
+
+
+@inner
+def _step(
+    terms: Floats, j: int, loadings: Floats, shape: Shape, z: Lanes, at_guess: bool, work: Work
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Chebyshev's method on the log of the long terms over the short, which is nearly linear in ``z``.
+
+    Returns that log, the step back to its root, and the error that the step leaves.
+    """
+    strike = load(terms, len(loadings) - 1, j)
+    longs, shorts = larger(strike, TINY), larger(-strike, TINY)
+    long_slope = short_slope = long_bend = short_bend = repeat(0.0)
+    for k in range(len(loadings) - 1):
+        loading, square = loadings[k], loadings[k] * loadings[k]
+        size = load(terms, k, j) * (repeat(work.grid[0, k]) if at_guess else growth(loading, z))
+        long = larger(size, 0.0)
+        short = long - size
+        longs, long_slope, long_bend = longs + long, long_slope + long * loading, long_bend + long * square
+        shorts, short_slope, short_bend = shorts + short, short_slope + short * loading, short_bend + short * square
+    per_long, per_short = 1 / longs, 1 / shorts
+    long_mean, short_mean = long_slope * per_long, short_slope * per_short
+    bend = (long_bend * per_long - long_mean * long_mean) - (short_bend * per_short - short_mean * short_mean)
+    gap, per_slope = log(longs * per_short), 1 / (long_mean - short_mean)
+    newton = gap * per_slope
+    correction = 0.5 * newton * bend * per_slope
+    error = abs(newton) * (2 * correction * correction + shape.third / 6 * newton * newton * abs(per_slope))
+    return gap, newton * (1 + clip(correction, -0.5, 0.5)), error
 
 
 @inner
 def _scan(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work) -> None:
     """Record the signs of ``f`` and its slope at each grid point, one bit each."""
-    levels, slopes, positive, rising = work.sums[0], work.sums[1], work.bits[0], work.bits[1]
-    for j in range(count):
-        positive[j] = rising[j] = 0
-    for point in range(shape.cells + 1):
-        for j in range(count):
-            levels[j], slopes[j] = terms[len(loadings) - 1, j], 0.0
-        for k in range(len(loadings) - 1):
-            level, slope = work.grid[point, k], work.grid[point, k] * loadings[k]
-            for j in range(count):
-                levels[j] += level * terms[k, j]
-                slopes[j] += slope * terms[k, j]
-        for j in range(count):
-            positive[j] |= (1 << point) if levels[j] > 0 else 0
-            rising[j] |= (1 << point) if slopes[j] > 0 else 0
+    for j in range(0, count, LANES):
+        positive, rising, bit = repeat(0.0), repeat(0.0), 1.0
+        for point in range(shape.cells + 1):
+            level = slope = repeat(0.0)
+            for k in range(len(loadings)):
+                size = load(terms, k, j) * work.grid[point, k]
+                level, slope = level + size, slope + size * loadings[k]
+            positive, rising, bit = positive + where(level > 0, bit, 0), rising + where(slope > 0, bit, 0), 2 * bit
+        store(work.sums, positive, 0, j)
+        store(work.sums, rising, 1, j)
 
 
 @inner
@@ -201,7 +231,7 @@ def _bracket(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Wo
     """Turn the scan's bits into a bracket for each root."""
     width, most = (shape.high - shape.low) / shape.cells, 0
     for j in range(count):
-        positive, rising = work.bits[0, j], work.bits[1, j]
+        positive, rising = int(work.sums[0, j]), int(work.sums[1, j])
         work.starts_positive[j] = positive & 1
         crosses = positive ^ (positive >> 1)
         # Where f heads for zero and then turns away within one cell, it may hide two roots.
@@ -241,7 +271,7 @@ def _hidden_turn(
         if abs(level) > 2 * width * abs(slope):
             return np.nan  # too far from zero to reach it at twice this slope
     high = low + width
-    while high - low > SHORT_STEP / 8:
+    while high - low > NARROWEST_GAP:
         z, level, slope = 0.5 * (low + high), 0.0, 0.0
         for k in range(len(loadings)):
             size = sign * terms[k, j] * growth(loadings[k], z)

@@ -6,28 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.compiler import allocating, compiled, inlined, inner
+from qbasket.numerics.compiler import allocating, compiled_on_lanes, inlined, inner
 from qbasket.numerics.elementary import exp, normal_pdf
 from qbasket.numerics.exercise import (
     BLOCK,
     LARGEST_VARIANCE,
-    LEAST_FACTOR,
     REACH,
     Shape,
     Work,
     add_exercised,
     find_roots,
     find_shape,
+    growth,
+    shared_among,
     workspace,
 )
 from qbasket.numerics.factors import TILTED, factorise, load_amounts
+from qbasket.numerics.lanes import LANE_NUMBERS, load, store
 from qbasket.numerics.settlement import ERROR, VALUE
+from qbasket.numerics.tracing import LANES, Lanes
 
 # Beyond this an even grid resolves a sharp bend with fewer nodes.
 LONGEST_HERMITE_RULE = 32
 # What the closed form, the roots and rounding leave, as a fraction of the gross amount.
 FLOOR = 2e-12
-LANES = 8
 # An error estimate over the gap between two rules.
 CAUTION, LEAST_GAIN = 2.0, 0.15
 # By the number of factors: where nodes cost next to nothing, a longer rule sees more of the tails.
@@ -40,7 +42,7 @@ COUNTS, DELTAS = -2, -1
 
 def _hermite_rules() -> Floats:
     """``[n, 0]`` holds the nodes of the n-point rule, and ``[n, 1]`` its weights."""
-    rules = np.zeros((LONGEST_HERMITE_RULE + 1, 2, LONGEST_HERMITE_RULE))
+    rules = np.zeros((LONGEST_HERMITE_RULE + 1, 2, LONGEST_HERMITE_RULE + LANES))
     for n in range(1, LONGEST_HERMITE_RULE + 1):
         nodes, weights = np.polynomial.hermite_e.hermegauss(n)
         rules[n, :, :n] = nodes, weights / weights.sum()
@@ -61,8 +63,9 @@ class Grid(NamedTuple):
     #: How far from 0 an even grid must reach.
     reaches: Floats
     counts: Ints
-    #: The block's coordinates, with its weights in the main factor's place.
-    nodes: Floats
+    #: How many of each factor's nodes a block takes.
+    widths: Ints
+    #: The block's weighted terms, and below them as many rows for their partial products.
     terms: Floats
     #: Each term's expectation over the exercise set, that over everything, and their ratio.
     sums: Floats
@@ -79,13 +82,13 @@ def grid_space(legs: int) -> Grid:
         ratios=np.empty(legs),
         reaches=np.empty(legs),
         counts=np.empty(legs, np.int64),
-        nodes=np.empty((legs, BLOCK)),
-        terms=np.empty((terms, BLOCK)),
+        widths=np.empty(legs, np.int64),
+        terms=np.empty((2 * terms, BLOCK + LANES)),
         sums=np.empty((3, terms)),
     )
 
 
-@compiled
+@compiled_on_lanes
 def product_calls(
     amounts: Floats,
     strikes: Floats,
@@ -177,16 +180,16 @@ def _refine(
         size, next_size = size * counts[f], next_size * _longer(counts[f])
     if size + next_size > first_nodes:
         return np.nan, np.inf, 0
-    value, spent, error, last_gap = _integrate(rank, shape, grid, work)[0], size, np.inf, 0.0
+    value, spent, error, last_gap = _integrate(rank, size, shape, grid, work)[0], size, np.inf, 0.0
     if rank == 1:
         return value, FLOOR, 1
     while error > max(tolerance, 2 * FLOOR) and spent + next_size <= most_nodes:
-        spent, next_size, predicted, longest = spent + next_size, 1.0, 0.0, 1
+        spent, size, next_size, predicted, longest = spent + next_size, next_size, 1.0, 0.0, 1
         for f in range(1, rank):
             counts[f] = _longer(counts[f])
             next_size, longest = next_size * _longer(counts[f]), max(longest, counts[f])
             predicted += scale * _decay(grid.ratios[f], counts[f])
-        coarse, (value, delta_gap) = value, _integrate(rank, shape, grid, work)
+        coarse, (value, delta_gap) = value, _integrate(rank, size, shape, grid, work)
         # A rule's error swings with the strike, so two prices can agree by chance. Their deltas then do not.
         gap = abs(value - coarse) + delta_gap * scale / math.sqrt(longest)
         error = CAUTION * gain * (gap + 0.05 * last_gap) + min(predicted, tolerance) / 3 + FLOOR
@@ -241,15 +244,14 @@ def _predict(rank: int, z: float, grid: Grid) -> float:
 
 
 @inner
-def _integrate(rank: int, shape: Shape, grid: Grid, work: Work) -> tuple[float, float]:
+def _integrate(rank: int, size: float, shape: Shape, grid: Grid, work: Work) -> tuple[float, float]:
     """The call by the product of the rules in ``grid.counts``, and how far the deltas moved from the last rule's."""
-    exercised, totals, deltas, size = grid.sums[0], grid.sums[1], grid.sums[2], 1
+    exercised, totals, deltas = grid.sums[0], grid.sums[1], grid.sums[2]
     for k in range(len(totals)):
         exercised[k] = totals[k] = 0.0
-    for f in range(1, rank):
-        size *= grid.counts[f]
-    for first in range(0, size, BLOCK):
-        count = next_block(rank, first, min(size - first, BLOCK), grid)
+    blocks, shape = cut_into_blocks(rank, grid), shared_among(shape, size)
+    for block in range(blocks):
+        count = load_block(rank, block, grid)
         roots = find_roots(grid.terms, count, grid.factors[0], shape, work)
         add_exercised(grid.terms, count, grid.factors[0], roots, work, exercised, totals)
     value = delta_gap = 0.0
@@ -262,42 +264,50 @@ def _integrate(rank: int, shape: Shape, grid: Grid, work: Work) -> tuple[float, 
 
 
 @inner
-def next_block(rank: int, first: int, count: int, grid: Grid) -> int:
-    """Put the weighted terms of `count` nodes from the `first` on in ``grid.terms``, and return the padded count."""
-    nodes, counts, factors = grid.nodes, grid.counts, grid.factors
-    weights, stride = nodes[0], 1
-    for j in range(count):
-        weights[j] = 1.0
+def cut_into_blocks(rank: int, grid: Grid) -> int:
+    """Cut the product of the rules into boxes of at most BLOCK nodes, and count them."""
+    size = blocks = 1
     for f in range(1, rank):
-        length, reach, coordinates = counts[f], grid.reaches[f], nodes[f]
-        digit, wait = first // stride % length, stride - first % stride
-        for j in range(count):
-            if length <= LONGEST_HERMITE_RULE:
-                coordinates[j] = HERMITE_RULES[length, 0, digit]
-                weights[j] *= HERMITE_RULES[length, 1, digit]
-            else:
-                coordinates[j] = reach * (2 * digit + 1 - length) / length
-                weights[j] *= normal_pdf(coordinates[j]) * 2 * reach / length
-            wait -= 1
-            if not wait:
-                digit, wait = (digit + 1 if digit + 1 < length else 0), stride
-        stride *= length
-    # Whole vectors are faster than a scalar remainder, so weightless copies of a node fill the last.
-    padded = (count + LANES - 1) // LANES * LANES
-    for j in range(count, padded):
-        nodes[0, j] = nodes[0, 0] * 1e-30
-        for f in range(1, rank):
-            nodes[f, j] = nodes[f, 0]
-    for k in range(len(grid.amounts)):
-        terms, amount, drift = grid.terms[k], grid.amounts[k], 0.0
-        for f in range(1, rank):
-            drift -= 0.5 * factors[f, k] ** 2
-        for j in range(padded):
-            terms[j] = drift
-        for f in range(1, rank):
-            loading = factors[f, k]
-            for j in range(padded):
-                terms[j] += loading * nodes[f, j]
-        for j in range(padded):
-            terms[j] = amount * max(nodes[0, j] * exp(terms[j]), LEAST_FACTOR)
-    return padded
+        width = grid.counts[f]
+        if size * width > BLOCK:
+            width = BLOCK // size
+            blocks *= (grid.counts[f] + width - 1) // width
+        grid.widths[f], size = width, size * width
+    return blocks
+
+
+@inner
+def load_block(rank: int, block: int, grid: Grid) -> int:
+    """Put the weighted terms of a box of nodes in ``grid.terms``, and return its size.
+
+    Each term is a Kronecker product of one short row for each factor, so a node needs no exponential.
+    """
+    terms, count, size = grid.terms, len(grid.amounts), 1
+    # The products pass back and forth between the two halves of `terms`, and end in the upper.
+    source = 0 if rank % 2 else count
+    for k in range(count):
+        terms[source + k, 0] = grid.amounts[k]
+    for f in range(rank - 1, 0, -1):
+        target, length, width, first = count - source, grid.counts[f], grid.widths[f], 0
+        if width < length:
+            boxes = (length + width - 1) // width
+            first, block = block % boxes * width, block // boxes
+            width = min(width, length - first)
+        # Last first, since those lanes run over into the next row of the box.
+        for node in range((width - 1) // LANES * LANES, -1, -LANES):
+            coordinates, weights = _rule(length, grid.reaches[f], first + node)
+            for k in range(count):
+                row = weights * growth(grid.factors[f, k], coordinates)
+                for earlier in range(size):
+                    store(terms, terms[source + k, earlier] * row, target + k, earlier * width + node)
+        source, size = target, size * width
+    return size
+
+
+@inlined
+def _rule(length: int, reach: float, first: int) -> tuple[Lanes, Lanes]:
+    """A rule's nodes and weights, from the `first` on."""
+    if length <= LONGEST_HERMITE_RULE:
+        return load(HERMITE_RULES, length, 0, first), load(HERMITE_RULES, length, 1, first)
+    nodes = (2 * load(LANE_NUMBERS, 0) + (2 * first + 1 - length)) * (reach / length)
+    return nodes, normal_pdf(nodes) * (2 * reach / length)

@@ -4,17 +4,26 @@ import pytest
 from scipy import special, stats
 
 from qbasket.numerics import elementary
+from qbasket.numerics.compiler import FAST_MATH
+from qbasket.numerics.lanes import load, store
+from qbasket.numerics.tracing import LANES
 
 
 def apply(function, points):
-    @numba.njit(error_model="numpy")
+    """By single numbers and by lanes, which must agree, in a caller that allows reordering."""
+
+    @numba.njit(error_model="numpy", fastmath=FAST_MATH)
     def loop(points, values):
         for i in range(len(points)):
-            values[i] = function(points[i])
+            values[0, i] = function(points[i])
+        for i in range(0, len(points), LANES):
+            store(values, function(load(points, i)), 1, i)
 
-    values = np.empty_like(points)
-    loop(points, values)
-    return values
+    padded = np.resize(points, len(points) + -len(points) % LANES)
+    values = np.empty((2, len(padded)))
+    loop(padded, values)
+    np.testing.assert_allclose(values[1], values[0], rtol=1e-15)
+    return values[1, : len(points)]
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,10 @@
-import re
-
 import numba
 import numpy as np
 import pytest
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from qbasket.numerics import exercise, sampled_rule, sobol
+from qbasket.numerics import exercise, product_rule, sampled_rule, sobol
 from qbasket.numerics.sampled_rule import Split, sampled_call
 from tests.reference import last_asset_call, one_factor_call
 
@@ -44,12 +42,34 @@ def test_two_roots_inside_one_cell_of_the_scan_are_found(gap):
     assert value == pytest.approx(one_factor_call(amounts, loadings, strike), abs=1e-12)
 
 
-@pytest.mark.skipif("+avx2" not in numba.core.codegen.get_host_cpu_features(), reason="reads x86 assembly")
-def test_the_inner_loops_are_vectorised():
-    block_calls(np.ones((2, exercise.BLOCK)), 1, np.array([1.0, 0.0]))
-    for kernel in (exercise._newton_step, exercise.add_exercised, exercise._scan):
-        assembly = kernel.inspect_asm(kernel.signatures[0])
-        assert re.search(r"vfmadd\w+pd\s.*%[yz]mm", assembly), kernel
+@numba.njit
+def all_blocks(counts, amounts, factors):
+    grid, rank = product_rule.grid_space(len(amounts) - 1), len(factors)
+    grid.counts[:rank], grid.reaches[:], grid.amounts[:], grid.factors[:rank] = counts, 9.0, amounts, factors
+    blocks = []
+    for block in range(product_rule.cut_into_blocks(rank, grid)):
+        size = product_rule.load_block(rank, block, grid)
+        blocks.append(grid.terms[: len(amounts), :size].copy())
+    return blocks
+
+
+@pytest.mark.parametrize(
+    "counts", [(), (1,), (7,), (32,), (300,), (3, 4), (17, 9), (41, 12, 2), (5, 5, 4, 4), (1, 2, 1, 9, 3, 3)]
+)
+def test_the_blocks_hold_each_node_of_the_product_once(counts):
+    rng = np.random.default_rng(len(counts))
+    amounts, factors = rng.normal(size=8), rng.normal(size=(len(counts) + 1, 8)) * 0.3
+    expected = amounts[:, None]
+    for count, loadings in zip(counts, factors[1:, :, None], strict=True):
+        if count <= product_rule.LONGEST_HERMITE_RULE:
+            nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+        else:
+            nodes = np.linspace(-9, 9, 2 * count + 1)[1::2]
+            weights = np.exp(-(nodes**2) / 2)
+        row = weights / weights.sum() * np.exp(loadings * nodes - loadings**2 / 2)
+        expected = (expected[:, :, None] * row[:, None, :]).reshape(8, -1)
+    found = np.hstack(all_blocks(np.array([0, *counts]), amounts, factors))
+    np.testing.assert_allclose(found[:, np.argsort(found[0])], expected[:, np.argsort(expected[0])], rtol=1e-12)
 
 
 @pytest.mark.parametrize(("legs", "rank"), [(2, 1), (5, 5), (12, 3), (40, 40)])

@@ -118,3 +118,13 @@ def test_auto_keeps_to_its_budget_where_each_path_takes_thousands_of_steps():
     option = option_under(qb.WishartProcess, [1] * 6, 600, 30.0, qb.AutoEngine, **parameters)
     method = option.engine.method_for(option.engine.basket(option).as_batch())
     assert method.paths * option.engine.process.law(30.0).sampler().normals <= auto.BUDGET
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_a_control_that_pays_on_no_path_is_not_fitted(conditional):
+    terms = [439, 9.7], 0.15, 0.9, [1, 1], 300, 1.0  # the geometric mean is far below the strike
+    exact = basket_option(*terms).npv()
+    for seed in range(20):
+        settings = {"paths": 512, "control": "geometric", "conditional": conditional, "seed": seed}
+        result = basket_option(*terms, engine=qb.MonteCarloEngine, **settings).result()
+        assert abs(result.value - exact) <= result.error_estimate

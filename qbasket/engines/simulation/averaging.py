@@ -35,6 +35,8 @@ CHUNK_SIZE, SMALLEST_CHUNK = 2**17, 2**9
 CONFIDENCE = 3.2
 # A residual's carriers are its sum of squares over its largest square. With enough, its tail has been seen.
 FEW_CARRIERS, ENOUGH_CARRIERS = 3, 20
+# A control is fitted if its mean is within this many standard errors of its price, or this many standard deviations.
+CONTROL_SCORE, STEP_BIAS = 4, 0.03
 # A heavy tail is warned of if it may hide this part of a standard error, which it makes unsteady too.
 NOTABLE_TAIL = 0.1
 
@@ -187,7 +189,9 @@ class Simulation:
             means[PRODUCT] - means[RESIDUAL] * means[CONTROL],
             means[CONTROL_SQUARED] - means[CONTROL] ** 2,
         )
-        slope = covariance / control_variance if self.fitted and control_variance > 0 else 0.0
+        # Where the paths have missed the outcomes that the control pays on, a fit would extrapolate from rounding.
+        is_sampled = means[CONTROL] ** 2 < control_variance * max(CONTROL_SCORE**2 / paths, STEP_BIAS**2)
+        slope = covariance / control_variance if self.fitted and is_sampled else 0.0
         squares = paths * max(means[RESIDUAL_SQUARED] - means[RESIDUAL] ** 2 - slope * covariance, 0)
         if self.points.sobol:
             variance = np.var((sums[:, RESIDUAL] - slope * sums[:, CONTROL]) / sums[:, PATHS], ddof=1) / len(sums)

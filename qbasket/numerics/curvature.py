@@ -9,10 +9,10 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import compiled, inner
 from qbasket.numerics.elementary import normal_pdf
-from qbasket.numerics.exercise import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, shared_among, workspace
+from qbasket.numerics.exercise import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, workspace
 from qbasket.numerics.factors import load_amounts
-from qbasket.numerics.product_rule import Grid, cut_into_blocks, grid_space, lengthen, load_block, load_plan
-from qbasket.numerics.sampled_rule import load_terms
+from qbasket.numerics.grid import Grid, cut_into_blocks, grid_space, lengthen, load_block, load_plan
+from qbasket.numerics.split import load_terms
 
 # A derivative's error is first order in the root's, where a price's is second.
 ROOT_TOLERANCE, SAMPLED_ROOT_TOLERANCE = 1e-11, 1e-6
@@ -38,11 +38,9 @@ def product_curvatures(
     for row in range(len(strikes)):
         gross = load_amounts(amounts[row], strikes[row], grid.amounts)
         rank, z = load_plan(plans[row], grid)
-        shape, size = find_shape(grid.amounts, grid.factors[0], z, ROOT_TOLERANCE, work), 1
-        for f in range(1, rank):
-            size *= grid.counts[f]
+        shape = find_shape(grid.amounts, grid.factors[0], z, ROOT_TOLERANCE, work)
         while True:
-            _integrate(rank, size, shape, grid, work, current)
+            _integrate(rank, shape, grid, work, current)
             largest = moved = 0.0
             for i in range(legs):
                 for j in range(i + 1):
@@ -58,13 +56,13 @@ def product_curvatures(
 
 
 @inner
-def _integrate(rank: int, size: int, shape: Shape, grid: Grid, work: Work, curvatures: Floats) -> None:
+def _integrate(rank: int, shape: Shape, grid: Grid, work: Work, curvatures: Floats) -> None:
     for k in range(len(grid.amounts)):
         grid.sums[0, k] = grid.sums[1, k] = 0.0
     for i in range(len(curvatures)):
         for j in range(i + 1):
             curvatures[i, j] = 0.0
-    blocks, shape = cut_into_blocks(rank, grid), shared_among(shape, float(size))
+    blocks, shape = cut_into_blocks(rank, shape, grid)
     for block in range(blocks):
         count = load_block(rank, block, grid)
         _add_block(grid.terms, count, grid.factors[0], shape, work, grid.sums, curvatures)
@@ -84,10 +82,8 @@ def add_sampled_derivatives(
 ) -> None:
     """Add up the exercised terms and their totals, and the lower triangle of the curvatures, over sampled points."""
     terms, work = np.empty((len(amounts), BLOCK)), workspace(len(amounts))
-    shape, step = (
-        find_shape(amounts, loadings, boundary, SAMPLED_ROOT_TOLERANCE, work),
-        BLOCK // 2 if mirrored else BLOCK,
-    )
+    shape = find_shape(amounts, loadings, boundary, SAMPLED_ROOT_TOLERANCE, work)
+    step = BLOCK // 2 if mirrored else BLOCK
     for first in range(0, shocks.shape[1], step):
         count = min(step, shocks.shape[1] - first)
         nodes, own_weights = load_terms(shocks, drifts, mirrored, first, count, amounts, terms), weights[first:]
@@ -103,9 +99,9 @@ def add_sampled_derivatives(
 def _add_block(
     terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work, sums: Floats, curvatures: Floats
 ) -> None:
-    roots, slopes, legs = find_roots(terms, count, loadings, shape, work), work.sums[0], len(curvatures)
+    roots, slopes, legs = find_roots(terms, count, loadings, shape, work), work.scratch[0], len(curvatures)
     add_exercised(terms, count, loadings, roots, work, sums[0], sums[1])
-    densities, scaled = work.densities, work.sums[1]
+    densities, scaled = work.densities, work.scratch[1]
     for root in range(roots):
         for j in range(count):
             slopes[j] = 0.0

@@ -25,11 +25,11 @@ FEWEST_CELLS, MOST_CELLS = 22, 52
 MOST_ROOTS = 12
 # Two roots that are closer than this hold no value between them.
 NARROWEST_GAP = 1e-4
-# Roots that can merge are found at least this closely.
-SCANNED_ROOT_ERROR = 1e-6
+# The error allowed in a root however light its node is, and where roots can merge.
+LOOSEST_ROOT, SCANNED_ROOT_ERROR = 1e-2, 1e-6
 MOST_STEPS = 100
 TINY = 1e-300
-# A term must not underflow, or its sign would be lost.
+# A node whose terms all underflowed would have no root.
 LEAST_FACTOR = 1e-200
 
 
@@ -44,7 +44,8 @@ class Work(NamedTuple):
     highs: Floats
     #: 1 where ``f`` is positive below its first root, else 0.
     starts_positive: Floats
-    sums: Floats
+    #: Three rows for any use between steps.
+    scratch: Floats
     #: ``exp(vₖ z − vₖ²/2)`` at each point of the scan, or else at the guess: ``(points, terms)``.
     grid: Floats
     #: Each term's density at each node's root, for second derivatives.
@@ -70,18 +71,16 @@ class Shape(NamedTuple):
 @allocating
 def workspace(terms: int) -> Work:
     """Room for options of this many terms."""
-    roots = (min(terms, MOST_ROOTS), BLOCK)
-    sums, grid = np.empty((3, BLOCK)), np.empty((MOST_CELLS + 1, terms))
-    return Work(
-        np.empty(roots),
-        np.empty(roots),
-        np.empty(roots),
-        np.empty(roots),
-        np.empty(BLOCK),
-        sums,
-        grid,
-        np.empty((terms, BLOCK)),
+    most = min(terms, MOST_ROOTS)
+    rows = np.empty((4 * most + 4 + terms, BLOCK))
+    roots, crossings, lows, highs = (
+        rows[:most],
+        rows[most : 2 * most],
+        rows[2 * most : 3 * most],
+        rows[3 * most : 4 * most],
     )
+    rest = rows[4 * most :]
+    return Work(roots, crossings, lows, highs, rest[0], rest[1:4], np.empty((MOST_CELLS + 1, terms)), rest[4:])
 
 
 @inner
@@ -105,15 +104,8 @@ def find_shape(amounts: Floats, loadings: Floats, guess: float, tolerance: float
         z = guess if crossing else low + (high - low) * point / cells
         for k in range(len(amounts)):
             work.grid[point, k] = growth(loadings[k], z)
-    return Shape(
-        low, high, crossing, cells, guess, root_error if crossing else min(root_error, SCANNED_ROOT_ERROR), third
-    )
-
-
-@inner
-def shared_among(shape: Shape, nodes: float) -> Shape:
-    """The shape for nodes whose weights add up to 1."""
-    return Shape(shape.low, shape.high, shape.crossing, shape.cells, shape.guess, shape.root_error / nodes, shape.third)
+    root_error = root_error if crossing else min(root_error, SCANNED_ROOT_ERROR)
+    return Shape(low, high, crossing, cells, guess, root_error, third)
 
 
 @traced
@@ -178,7 +170,7 @@ def _converge(terms: Floats, j: int, loadings: Floats, shape: Shape, root: int, 
         moved = where(rise == 0, z, clip(z - where(right_way, step, rise * 1e300), shape.low, shape.high))
         still, inside = moved == z, (low < moved) & (moved < high)
         z, error = where(still | inside, moved, 0.5 * (low + high)), where(inside & right_way, error, high - low)
-        if in_all(still | (error * weight < shape.root_error)):
+        if in_all(still | ((error * weight < shape.root_error) & (error < LOOSEST_ROOT))):
             break
     store(work.roots, z, root, j)
 
@@ -222,8 +214,8 @@ def _scan(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work)
                 size = load(terms, k, j) * work.grid[point, k]
                 level, slope = level + size, slope + size * loadings[k]
             positive, rising, bit = positive + where(level > 0, bit, 0), rising + where(slope > 0, bit, 0), 2 * bit
-        store(work.sums, positive, 0, j)
-        store(work.sums, rising, 1, j)
+        store(work.scratch, positive, 0, j)
+        store(work.scratch, rising, 1, j)
 
 
 @inner
@@ -231,7 +223,7 @@ def _bracket(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Wo
     """Turn the scan's bits into a bracket for each root."""
     width, most = (shape.high - shape.low) / shape.cells, 0
     for j in range(count):
-        positive, rising = int(work.sums[0, j]), int(work.sums[1, j])
+        positive, rising = int(work.scratch[0, j]), int(work.scratch[1, j])
         work.starts_positive[j] = positive & 1
         crosses = positive ^ (positive >> 1)
         # Where f heads for zero and then turns away within one cell, it may hide two roots.

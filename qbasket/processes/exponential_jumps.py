@@ -12,7 +12,7 @@ from qbasket.numerics.arrays import Bools, Floats, Numbers
 from qbasket.numerics.counts import negative_binomial, poisson, split_uniforms
 from qbasket.numerics.gamma_quantiles import gamma_quantiles
 from qbasket.numerics.leg_tilts import quadratic_gradient, tilted_quadratic
-from qbasket.numerics.roots import symmetric_root
+from qbasket.numerics.matrix_roots import symmetric_root
 from qbasket.processes.jumps import Jumps, OwnJumps, Source
 
 # Decaying jumps are drawn period by period, back from expiry, until what is left of them is rounding.

@@ -10,7 +10,7 @@ import numpy as np
 from qbasket.market.curves import VolCurve
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qbasket.numerics.leg_tilts import quadratic_gradient, tilted_quadratic
-from qbasket.numerics.roots import symmetric_root
+from qbasket.numerics.matrix_roots import symmetric_root
 from qbasket.processes.base import StochasticProcess
 from qbasket.processes.jumps import Jumps
 from qbasket.processes.laws import Law, Laws

@@ -4,8 +4,10 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from qbasket.numerics import exercise, product_rule, sampled_rule, sobol
-from qbasket.numerics.sampled_rule import Split, sampled_call
+from qbasket.numerics import controls, exercise, sobol
+from qbasket.numerics.grid import LONGEST_HERMITE_RULE, cut_into_blocks, grid_space, load_block
+from qbasket.numerics.sampled_rule import sampled_call
+from qbasket.numerics.split import Split
 from tests.reference import last_asset_call, one_factor_call
 
 
@@ -44,11 +46,11 @@ def test_two_roots_inside_one_cell_of_the_scan_are_found(gap):
 
 @numba.njit
 def all_blocks(counts, amounts, factors):
-    grid, rank = product_rule.grid_space(len(amounts) - 1), len(factors)
+    grid, rank = grid_space(len(amounts) - 1), len(factors)
     grid.counts[:rank], grid.reaches[:], grid.amounts[:], grid.factors[:rank] = counts, 9.0, amounts, factors
     blocks = []
-    for block in range(product_rule.cut_into_blocks(rank, grid)):
-        size = product_rule.load_block(rank, block, grid)
+    for block in range(cut_into_blocks(rank, exercise.Shape(-9.0, 9.0, 1.0, 0, 0.0, 1e-6, 0.0), grid)[0]):
+        size = load_block(rank, block, grid)
         blocks.append(grid.terms[: len(amounts), :size].copy())
     return blocks
 
@@ -61,7 +63,7 @@ def test_the_blocks_hold_each_node_of_the_product_once(counts):
     amounts, factors = rng.normal(size=8), rng.normal(size=(len(counts) + 1, 8)) * 0.3
     expected = amounts[:, None]
     for count, loadings in zip(counts, factors[1:, :, None], strict=True):
-        if count <= product_rule.LONGEST_HERMITE_RULE:
+        if count <= LONGEST_HERMITE_RULE:
             nodes, weights = np.polynomial.hermite_e.hermegauss(count)
         else:
             nodes = np.linspace(-9, 9, 2 * count + 1)[1::2]
@@ -86,8 +88,8 @@ def test_the_factors_rebuild_the_covariance(legs, rank):
 def test_the_controls_means_are_the_lognormal_moments():
     rng = np.random.default_rng(1)
     rest, amounts, loadings = rng.normal(size=(4, 3)) * 0.3, rng.normal(size=4), rng.normal(size=4)
-    sizes, means = np.empty((2, 4)), np.zeros(sampled_rule.CUBIC)
-    sampled_rule._control_means(amounts, loadings, 0.4, rest @ rest.T, sampled_rule.CUBIC, sizes, means)
+    sizes, means = np.empty((2, 4)), np.zeros(controls.CUBIC)
+    controls.control_means(amounts, loadings, 0.4, rest @ rest.T, controls.CUBIC, sizes, means)
     nodes, weights = np.polynomial.hermite_e.hermegauss(30)
     points = np.stack(np.meshgrid(nodes, nodes, nodes), axis=-1).reshape(-1, 3)
     weights = np.einsum("i,j,k", weights, weights, weights).ravel() / weights.sum() ** 3

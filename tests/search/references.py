@@ -9,7 +9,8 @@ from scipy.special import ndtr
 import qbasket as qb
 from qbasket.engines.core.baskets import as_baskets
 from qbasket.engines.gaussian.rows import by_product_rule, gaussian_rows
-from qbasket.numerics.sampled_rule import Split, sampled_call
+from qbasket.numerics.sampled_rule import sampled_call
+from qbasket.numerics.split import Split
 from tests.support import black_call
 
 NODES = 2**15

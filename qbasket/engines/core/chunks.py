@@ -113,12 +113,15 @@ def _price(engine: BatchEngine, baskets: Baskets, targets: Sequence[Input], blan
 
 def price_together(engine: BatchEngine, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
     """Each option's result or error, from one batch for each number of legs."""
+    try:
+        market = engine.process.snapshot().market
+    except QBasketError as error:
+        return [error] * len(options)
     outcomes: dict[int, PricingResult | QBasketError] = {}
     by_legs: dict[int, dict[int, Terms]] = collections.defaultdict(dict)
     for place, option in enumerate(options):
         try:
-            engine.process.snapshot()
-            terms = Terms.of(option, engine.process.market)
+            terms = Terms.of(option, market)
             by_legs[len(terms.assets)][place] = terms
         except QBasketError as error:
             outcomes[place] = error

@@ -10,9 +10,10 @@ from qbasket.engines.gaussian.rows import BUDGET, MOST_PRODUCT_LEGS, GaussianRow
 from qbasket.engines.greeks.derivatives import CallDerivatives
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.curvature import add_sampled_derivatives, product_curvatures
-from qbasket.numerics.product_rule import COUNTS, DELTAS, plan_space
-from qbasket.numerics.roots import loadings_like
-from qbasket.numerics.sampled_rule import Split, sampled_call
+from qbasket.numerics.grid import COUNTS, DELTAS, plan_space
+from qbasket.numerics.matrix_roots import loadings_like
+from qbasket.numerics.sampled_rule import sampled_call
+from qbasket.numerics.split import Split
 
 # Curvatures are refined to this many tolerances of the largest, and warned of if they stay above the second figure.
 TOLERANCES_IN_A_CURVATURE, DOUBTFUL_CURVATURE = 100, 0.02

@@ -11,7 +11,8 @@ from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.exercise import LARGEST_VARIANCE
 from qbasket.numerics.product_rule import product_calls
-from qbasket.numerics.sampled_rule import Split, sampled_call
+from qbasket.numerics.sampled_rule import sampled_call
+from qbasket.numerics.split import Split
 
 MOST_PRODUCT_LEGS = 7
 # Nodes times legs: a few seconds' work, after which the engine warns.

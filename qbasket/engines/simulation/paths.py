@@ -13,7 +13,7 @@ from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.payoffs import add_half_space, basket_payoffs, conditional_payoffs
-from qbasket.numerics.sampled_rule import Split
+from qbasket.numerics.split import Split
 from qbasket.processes.samplers import PartsSampler, Sampler
 
 # What the roots are found to, as a fraction of the gross amount: far below any sampling error.

@@ -26,7 +26,7 @@ class QBasketWarning(UserWarning):
 
 
 class AccuracyWarning(QBasketWarning):
-    """A tolerance was missed, or an approximation was clipped or is likely to be far off."""
+    """A number may be wrong: a tolerance was missed, an approximation is far off, or an input looks like a slip."""
 
 
 class ExpiredWarning(QBasketWarning):

@@ -208,6 +208,12 @@ def observables_in(values: Iterable[Any]) -> Iterator[Observable]:
             yield from observables_in(np.ravel(value))
 
 
+def copy_with(observable: T, changes: Mapping[str, Any]) -> T:
+    """A shallow copy with some attributes replaced, which are neither converted nor checked."""
+    original: Any = observable
+    return _rebuild(type(original), _state(original) | dict(changes))  # type: ignore[return-value]
+
+
 def rebuilt_on(observable: T, swaps: Iterable[tuple[Observable, Observable]]) -> T:
     """A copy that holds the second of each pair wherever the original holds the first. The rest is shared."""
     made: dict[int, Any] = {id(old): new for old, new in swaps}
@@ -216,9 +222,8 @@ def rebuilt_on(observable: T, swaps: Iterable[tuple[Observable, Observable]]) ->
         if id(value) in made:
             return made[id(value)]
         if isinstance(value, Observable) and not value._is_leaf and not value._stales_on_ticks:
-            state = _state(value)
-            changed = {name: new for name, old in state.items() if (new := rebuilt(old)) is not old}
-            made[id(value)] = _rebuild(type(value), state | changed) if changed else value
+            changed = {name: new for name, old in _state(value).items() if (new := rebuilt(old)) is not old}
+            made[id(value)] = copy_with(value, changed) if changed else value
             return made[id(value)]
         if type(value) in (list, tuple, dict):
             entries = list(value.values() if type(value) is dict else value)

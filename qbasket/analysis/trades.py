@@ -19,8 +19,9 @@ from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.settlement import LARGEST_AMOUNT
 
-TERMS = ("id", "kind", "strike", "expiry", "quantity", "error")
-KINDS = SIGNS | {"c": SIGNS["call"], "p": SIGNS["put"]}
+TRADE_TERMS = ("id", "kind", "strike", "expiry", "quantity")
+TERMS = (*TRADE_TERMS, "error")
+KINDS = {"call": "call", "c": "call", "calls": "call", "put": "put", "p": "put", "puts": "put"}
 # The words for a sale, and the headings under which an S is one too.
 SALES = {"sell", "sells", "sold", "sale", "short", "written"}
 SIDES = ("side", "direction", "buysell", "longshort", "bs")
@@ -151,7 +152,7 @@ class Trades:
     def _check_not_a_term(self, column: Any, market: MarketData) -> None:
         """A column that is not understood may be a misspelt leg or kind, or a side, and so change the value."""
         codes, distinct = _distinct(self.frame[column])
-        remedy = f"{suggestion(column, [*market.assets, *TERMS[1:-1]])}; or name it in carry to pass it through"
+        remedy = f"{suggestion(column, [*market.assets, *TRADE_TERMS[1:]])}; or name it in carry to pass it through"
         numbers = [code for code, cell in enumerate(distinct) if _is_a_weight(cell)]
         self.mark(
             np.flatnonzero(np.isin(codes, numbers)), f"the column {column!r} holds a number but is no asset: {remedy}"
@@ -169,7 +170,7 @@ class Trades:
         refuse(sold & (self.quantities > 0), "that this is sold; give it a negative quantity")
         refuse(says({"american", "bermudan"}), "that this is not a European option; remove the row")
         if "kind" not in self.terms:
-            kinds = says({*KINDS, "calls", "puts", *(YES | NO if heading in SIGNS else ())})
+            kinds = says({*KINDS, *(YES | NO if heading in SIGNS else ())})
             refuse(kinds, "call or put, but there is no 'kind' column; add one")
 
 
@@ -243,9 +244,9 @@ def _plain(cell: Any) -> Any:
 
 
 def _sign(cell: Any) -> float:
-    if (sign := KINDS.get(str(cell).strip().casefold())) is None:
+    if (kind := KINDS.get(str(cell).strip().casefold())) is None:
         raise InputError(f"kind must be 'call' or 'put', not {brief.repr(cell)}")
-    return sign
+    return SIGNS[kind]
 
 
 def _is_a_weight(cell: Any) -> bool:

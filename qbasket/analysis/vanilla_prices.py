@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from qbasket.analysis.vanilla_quotes import VanillaQuotes
-from qbasket.engines.bachelier import normal_call
 from qbasket.errors import InputError
 from qbasket.numerics.additive_calls import additive_calls
 from qbasket.numerics.arrays import Complexes, Floats, Ints
-from qbasket.numerics.black import black_calls
+from qbasket.numerics.black import black_calls, normal_calls
 from qbasket.numerics.one_asset import one_asset_calls
 from qbasket.processes.base import StochasticProcess
 from qbasket.processes.laws import Law
@@ -56,7 +55,7 @@ def _calls(law: Law, forward: float, strikes: Floats, tolerance: float) -> tuple
     if law.covariance is not None and law.is_gaussian:
         variances, exact = np.full(len(strikes), law.covariance[0, 0]), np.zeros(len(strikes))
         if law.additive:
-            return normal_call(forward - strikes, np.sqrt(variances)), exact
+            return normal_calls(forward - strikes, np.sqrt(variances)), exact
         return black_calls(np.array(forward), strikes, variances), exact
     if law.additive:
         return additive_calls(lambda u: law.log_characteristic_function(u[:, None]), strikes - forward, tolerance)

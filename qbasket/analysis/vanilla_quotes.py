@@ -8,19 +8,17 @@ import numpy as np
 import pandas as pd
 
 from qbasket.checks import brief, choice, listing, number
-from qbasket.engines.bachelier import normal_call
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import SIGNS
 from qbasket.market.dates import as_time
+from qbasket.market.percentages import HIGHEST_VOL
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.black import black_calls
+from qbasket.numerics.black import black_calls, normal_calls
 from qbasket.numerics.implied_vols import bachelier_implied_vols, black_implied_vols
 from qbasket.processes.base import StochasticProcess
 
 TERMS = ("asset", "expiry", "strike", "kind")
 LEVELS = ("price", "implied_vol")
-# A Black vol above this is most likely in percent.
-HIGHEST_VOL = 5.0
 # A row's price and implied vol agree if the vol is off by no more than this fraction, as rounding might leave it.
 AGREEMENT = 5e-3
 ROUNDING = 1e-12
@@ -174,7 +172,7 @@ class _Vanilla:
         forward, strike = np.array([[self.forward], [self.strike]])[:: int(self.sign)]
         variance = np.array([vol**2 * self.time])
         if self.additive:
-            return self.discount * float(normal_call(forward - strike, np.sqrt(variance))[0])
+            return self.discount * float(normal_calls(forward - strike, np.sqrt(variance))[0])
         return self.discount * float(black_calls(forward, strike, variance)[0])
 
     def check_range(self, price: float, floor: float, subject: str) -> None:

@@ -1,10 +1,7 @@
 """The normal formula on the basket's exact mean and variance."""
 
-import math
-
 import attrs
 import numpy as np
-from scipy.special import ndtr
 
 from qbasket.engines.approximation.moments import basket_moments
 from qbasket.engines.approximation.yardsticks import check_approximation
@@ -12,10 +9,8 @@ from qbasket.engines.core.baskets import Baskets
 from qbasket.engines.core.batch import BatchEngine
 from qbasket.engines.core.prices import Prices
 from qbasket.numerics.arrays import Floats
+from qbasket.numerics.black import normal_calls
 from qbasket.numerics.settlement import ROUNDING
-
-# The normal density underflows beyond this many standard deviations.
-FARTHEST = 40.0
 
 
 @attrs.define(eq=False)
@@ -30,19 +25,12 @@ class BachelierEngine(BatchEngine):
 
     def price_calls(self, baskets: Baskets) -> Prices:
         moments = basket_moments(baskets, 2)
-        calls = moments.prices(normal_call(moments.forwards, moments.deviations))
+        calls = moments.prices(normal_calls(moments.forwards, moments.deviations))
         calls.details["standard_deviation"] = moments.deviations
         if baskets.laws.additive and baskets.laws.is_gaussian:
             calls.errors[:] = _rounding(baskets, moments.deviations)
         check_approximation(self.label, baskets, calls, "the basket is far from normal")
         return calls
-
-
-def normal_call(means: Floats, deviations: Floats) -> Floats:
-    """``E[max(X, 0)]`` for a normal ``X``, whose standard deviation may be 0."""
-    scores = np.copysign(FARTHEST, means)
-    np.divide(means, deviations, out=scores, where=np.abs(means) < FARTHEST * deviations)
-    return np.asarray(means * ndtr(scores) + deviations * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi))
 
 
 def _rounding(baskets: Baskets, deviations: Floats) -> Floats:

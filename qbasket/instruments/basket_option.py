@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
-import pandas as pd
 
 from qbasket.checks import FrozenMapping, brief, choice, labelled, number
 from qbasket.errors import InputError, QBasketError
+from qbasket.extras import pd
 from qbasket.instruments.greeks import Greek, Method
 from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.result import PricingResult

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from qbasket.errors import InputError
+from qbasket.extras import pd
 from qbasket.numerics.arrays import Floats
 
 Method = Literal["auto", "analytic", "bump"]

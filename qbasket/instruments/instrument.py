@@ -5,10 +5,10 @@ from collections.abc import Collection
 from typing import Any, ClassVar
 
 import attrs
-import pandas as pd
 
 from qbasket.checks import choice
 from qbasket.errors import warn
+from qbasket.extras import pd
 from qbasket.instruments.greeks import METHODS, SENSITIVITY, Greek, Method
 from qbasket.instruments.result import PricingResult
 from qbasket.observer import Observable
@@ -37,7 +37,7 @@ class Instrument(Observable, abc.ABC):
         """
         return self._labelled("delta", method)  # type: ignore[no-any-return]
 
-    def gamma(self, method: Method = "auto") -> pd.DataFrame:
+    def gamma(self, method: Method = "auto") -> "pd.DataFrame":
         """The second derivatives by each pair of spots."""
         return self._labelled("gamma", method)  # type: ignore[no-any-return]
 
@@ -45,7 +45,7 @@ class Instrument(Observable, abc.ABC):
         """By asset, per 1.00 of the process's ``vols``. A curve shifts in parallel."""
         return self._labelled("vega", method)  # type: ignore[no-any-return]
 
-    def correlation_sensitivity(self, method: Method = "auto") -> pd.DataFrame:
+    def correlation_sensitivity(self, method: Method = "auto") -> "pd.DataFrame":
         """By pair of assets, per 1.00 of the process's ``correlation``, moving both of a pair's entries together."""
         return self._labelled("correlation_sensitivity", method)  # type: ignore[no-any-return]
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from qbasket.checks import FrozenMapping, brief, number, suggestion
 from qbasket.errors import InputError, QBasketError, about, warn
+from qbasket.extras import pd
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import Greek, Method, weighted_sum
 from qbasket.instruments.instrument import Instrument
@@ -68,7 +68,7 @@ class Portfolio(Instrument):
         del self._positions[name]
         self.notify()
 
-    def report(self) -> pd.DataFrame:
+    def report(self) -> "pd.DataFrame":
         """A row a position: ``quantity``, ``price``, ``value``, ``error_estimate``, ``engine``, ``warning``, ``error``.
 
         A position with no price keeps its row, with the reason in ``error``, and is warned of.

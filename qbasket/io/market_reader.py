@@ -2,14 +2,12 @@
 
 import os
 import pathlib
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
-from qbasket.analysis.vanilla_quotes import HIGHEST_VOL
 from qbasket.checks import brief, choice, listing, number
-from qbasket.errors import InputError, warn
+from qbasket.errors import InputError
 from qbasket.io.documents import blaming, read_document, section
 from qbasket.io.market_models import MODELS, per_asset_names
 from qbasket.io.market_tables import TABLE_OPTIONS, read_assets, read_correlation
@@ -17,11 +15,10 @@ from qbasket.io.paths import as_path
 from qbasket.io.table_files import TableFile
 from qbasket.market.curves import Curve, VolCurve, YieldCurve
 from qbasket.market.market_data import MarketData
+from qbasket.market.percentages import HIGHEST_RATE, HIGHEST_VOL
 from qbasket.processes.base import StochasticProcess
 
 KEYS = ("format_version", "model", "valuation_date", "day_count", "rate", "assets", "curves", "parameters")
-# A bare rate or yield beyond this has most likely lost its percent sign.
-HIGHEST_RATE = 1.0
 
 
 def load_process(path: str | os.PathLike[str]) -> StochasticProcess:
@@ -46,9 +43,7 @@ class MarketFile:
             model = _model_named(document)
             assets = self._assets(document, model)
             market = _market(document, assets)
-            process = model(market, **_per_asset_parameters(model, assets), **self._parameters(document, model, market))
-        warn(f"{self.path}: {doubt}" for doubt in _lost_percent_signs(document, model))
-        return process
+            return model(market, **_per_asset_parameters(model, assets), **self._parameters(document, model, market))
 
     def _assets(self, document: dict[str, Any], model: type[StochasticProcess]) -> dict[str, dict[str, Any]]:
         names = per_asset_names(model)
@@ -154,19 +149,6 @@ def _level(value: Any, name: str, curve: type[Curve] | None) -> Any:
 def _limits(model: type[StochasticProcess]) -> dict[str, float]:
     """The largest likely size of each asset's fractions. An additive model's vol is in price units."""
     return {"dividend_yield": HIGHEST_RATE} | ({} if model.additive else {"vol": HIGHEST_VOL})
-
-
-def _lost_percent_signs(document: dict[str, Any], model: type[StochasticProcess]) -> Iterator[str]:
-    """Levels of a valid file that are most likely percentages. TOML has no % to insist with, so they still load."""
-    limits, levels = _limits(model), {"rate": (document["rate"], HIGHEST_RATE)}
-    for part in (document["assets"], document.get("curves")):
-        for asset, entries in part.items() if isinstance(part, dict) else ():
-            if isinstance(entries, dict):
-                levels |= {f"{key} of {asset!r}": (entries[key], limits[key]) for key in limits if key in entries}
-    for name, (level, most) in levels.items():
-        values = (level.get("vols") or level["zero_rates"]) if isinstance(level, dict) else [level]
-        if abs(value := max(values, key=abs)) > most:
-            yield f"{name} is {value:g}, which means {100 * value:g}%; for {value:g}% write {value / 100:g}"
 
 
 def _refuse_flags(values: list[Any], name: str) -> None:

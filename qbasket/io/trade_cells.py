@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qbasket.analysis.trades import KINDS
 from qbasket.io.dates import read_times
 from qbasket.io.numbers import parse_numbers, shown, why_not_a_number
 from qbasket.io.tables import Table, by_row, column_key
-from qbasket.io.trade_headings import KINDS, is_label
+from qbasket.io.trade_headings import is_label
 from qbasket.numerics.arrays import Floats, Ints
 
 Cells = NDArray[Any]  # floats with NaN where empty or bad, or objects with None there

@@ -1,9 +1,8 @@
 """Telling from its heading what a column of trades is for."""
 
+from qbasket.analysis.trades import KINDS
 from qbasket.errors import InputError
 from qbasket.io.tables import Table, column_key
-
-KINDS = {"call": "call", "c": "call", "calls": "call", "put": "put", "p": "put", "puts": "put"}
 
 #: For each role its names, and then the looser ones that count only in their absence, since a ticker may look alike.
 NAMES = {

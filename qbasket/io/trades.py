@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.source_lines import SourceLines
-from qbasket.analysis.trades import SALES, SIDES
+from qbasket.analysis.trades import SALES, SIDES, TERMS, TRADE_TERMS
 from qbasket.errors import warn
 from qbasket.io.dates import checked_order
 from qbasket.io.legs import Legs
@@ -19,7 +19,6 @@ from qbasket.io.trade_cells import CellReader, Cells, rows_where
 from qbasket.io.trade_headings import find_roles, is_header, is_label
 from qbasket.numerics.arrays import Ints
 
-TERMS = ("id", "kind", "strike", "expiry", "quantity")
 SELLING = {*SALES, "s"}
 
 
@@ -44,7 +43,7 @@ def read_trades(
     roles, reader = find_roles(table), CellReader(table)
     if "error" in roles:
         reader.faults |= {row: reason for row, reason in enumerate(table.text(roles["error"])) if reason}
-    terms = {role: _term(reader, role, roles[role], date_order) for role in TERMS if role in roles}
+    terms = {role: _term(reader, role, roles[role], date_order) for role in TRADE_TERMS if role in roles}
     others = [
         column
         for column in range(len(table.header))
@@ -78,7 +77,7 @@ def _by_leg(reader: CellReader, roles: dict[str, int], leg_terms: dict[str, Cell
     terms = {role: legs.term(cells, roles[role]) for role, cells in leg_terms.items()}
     notes = {reader.heading(column): legs.note(reader.text(column)) for column in others}
     _mark_sales(reader, terms, legs.trade_of_row, roles["weight"])
-    weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, "error", *map(str.casefold, notes)})
+    weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, *map(str.casefold, notes)})
     mark_lost_legs(legs, leg_terms)
     mark_splits(legs, terms, weights.values())
     errors = _errors(reader, terms, roles, legs.trade_of_row, legs.first_rows)

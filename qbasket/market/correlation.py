@@ -1,14 +1,14 @@
 """Checking a correlation matrix, and repairing one on request."""
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from qbasket.checks import listing, number, numbers, read_only
 from qbasket.errors import ConvergenceError, InputError
+from qbasket.extras import is_pandas, pd
 from qbasket.numerics.arrays import Floats
 
 # What floating point, or a file of ten-digit numbers, does to a valid matrix.
@@ -18,7 +18,7 @@ ROUNDING = 1e-9
 def correlation_matrix(value: Any, assets: Sequence[str], name: str = "correlation") -> Floats:
     """A valid, read-only matrix in the assets' order, from one number, a matrix or a labelled frame."""
     size = len(assets)
-    if isinstance(value, pd.DataFrame):
+    if is_pandas(value, "DataFrame"):
         value = _aligned(value, assets, name)
     if not isinstance(value, list | tuple) and np.ndim(value) == 0:
         return _uniform(number(value, name, -1, 1), size, name)
@@ -51,19 +51,19 @@ def is_positive_semidefinite(matrix: Floats) -> bool:
 
 
 @overload
-def nearest_correlation(matrix: pd.DataFrame) -> pd.DataFrame: ...
+def nearest_correlation(matrix: "pd.DataFrame") -> "pd.DataFrame": ...
 @overload
 def nearest_correlation(matrix: ArrayLike) -> Floats: ...
-def nearest_correlation(matrix: pd.DataFrame | ArrayLike) -> pd.DataFrame | Floats:
+def nearest_correlation(matrix: "pd.DataFrame | ArrayLike") -> "pd.DataFrame | Floats":
     """The valid correlation matrix nearest in the Frobenius norm. A frame keeps its labels.
 
     >>> qb.nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]])[0].round(4)
     array([1.    , 0.7607, 0.1573])
     """
-    if isinstance(matrix, pd.DataFrame):
-        labels = list(matrix.index)
-        repaired = nearest_correlation(_aligned(matrix, labels, "matrix"))
-        return pd.DataFrame(repaired, index=matrix.index, columns=matrix.index)
+    if is_pandas(matrix, "DataFrame"):
+        frame = cast(pd.DataFrame, matrix)
+        repaired = nearest_correlation(_aligned(frame, list(frame.index), "matrix"))
+        return pd.DataFrame(repaired, index=frame.index, columns=frame.index)
     target = numbers(matrix, "matrix")
     if target.ndim != 2 or target.shape[0] != target.shape[1] or not target.size:
         raise InputError(f"matrix must be square, not of shape {target.shape}")
@@ -114,7 +114,7 @@ def _indefinite(name: str, smallest: float) -> InputError:
     )
 
 
-def _aligned(frame: pd.DataFrame, assets: Sequence[str], name: str) -> Any:
+def _aligned(frame: "pd.DataFrame", assets: Sequence[str], name: str) -> Any:
     for axis, labels in (("rows", frame.index), ("columns", frame.columns)):
         if labels.has_duplicates:
             raise InputError(f"{name} has {listing(labels[labels.duplicated()])} twice in its {axis}")

@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from qbasket.checks import brief, number
 from qbasket.errors import InputError
+from qbasket.extras import pd
 
 DateLike = datetime.date | np.datetime64 | str
 TimeLike = float | DateLike
@@ -52,7 +52,7 @@ def as_date(value: Any, name: str) -> datetime.date:
             day = datetime.datetime.fromisoformat(day.strip())
     except ValueError:
         pass
-    if day is pd.NaT or not isinstance(day, datetime.date):
+    if not isinstance(day, datetime.date) or day != day:  # pandas' NaT is not equal to itself
         raise InputError(f"{name} must be a date, or ISO text such as '2026-06-19', not {brief.repr(value)}")
     return datetime.date(day.year, day.month, day.day)
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from qbasket.checks import FrozenMapping, brief, choice, labelled, listing, number
 from qbasket.errors import InputError
+from qbasket.extras import pd
 from qbasket.market.carry import Carry, Rate
 from qbasket.market.curves import YieldCurve
 from qbasket.market.dates import DAY_COUNTS, Clock, DateLike, TimeLike, as_date, as_time
 from qbasket.market.per_asset import frozen_argument, level, per_asset, unknown_asset
+from qbasket.market.percentages import HIGHEST_RATE, warn_of_percentages
 from qbasket.market.quote import Quote, current
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.observer import Observable, observables_in
+from qbasket.observer import Observable, copy_with, observables_in
 
 # A correlation matrix for this many takes 800 MB.
 MAX_ASSETS = 10_000
@@ -93,9 +94,14 @@ class MarketData(Observable):
     def _number_the_assets(self) -> dict[str, int]:
         return {asset: position for position, asset in enumerate(self.spots)}
 
+    @rate.validator
+    def _check_rate(self, _: Any, rate: Any) -> None:
+        warn_of_percentages(rate, "rate", HIGHEST_RATE)
+
     @dividend_yields.validator
     def _check_yields(self, _: Any, values: Any) -> None:
         self._yields(values)
+        warn_of_percentages(values, "dividend_yields", HIGHEST_RATE)
 
     @futures.validator
     def _check_futures(self, _: Any, names: Collection[str]) -> None:
@@ -147,7 +153,8 @@ class MarketData(Observable):
         """A separate market with some new spots, and amounts added to the rate and to yields by position."""
         carry = self.carry().shifted(rate, yields or {})
         levels = {asset: spots.get(asset, quote.value) for asset, quote in self.spots.items()}
-        return MarketData(levels, carry.rate, carry.dividend_yields, self.futures, self.valuation_date, self.day_count)
+        changes = {"spots": _spots(levels), "rate": _rate(carry.rate), "dividend_yields": carry.dividend_yields}
+        return copy_with(self, changes)
 
     def _snapshot(self) -> Carry:
         clock = Clock(_valuation_date(self.valuation_date), self.day_count)

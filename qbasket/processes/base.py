@@ -12,9 +12,10 @@ from qbasket.checks import FrozenMapping, brief, suggestion
 from qbasket.errors import InputError
 from qbasket.market.dates import Clock, TimeLike
 from qbasket.market.market_data import MarketData
+from qbasket.market.percentages import HIGHEST_VOL, warn_of_percentages
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints
 from qbasket.numerics.domain import looks_like_moments
-from qbasket.observer import Observable, observables_in, written_by_attrs
+from qbasket.observer import Observable, copy_with, observables_in, written_by_attrs
 from qbasket.processes.laws import Law, Laws
 from qbasket.processes.parameters import Parameter, in_years
 from qbasket.processes.samplers import checked_draws
@@ -183,10 +184,7 @@ class StochasticProcess(Observable):
 
     def on(self, market: MarketData) -> Self:
         """A snapshot's values on another market of the same assets, without checking them again."""
-        twin = copy.copy(self)
-        object.__setattr__(twin, "market", market)
-        twin._fixed_for = market
-        return twin
+        return copy_with(self, {"market": market, "_fixed_for": market})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A snapshot with other values, given in the form that they read back in. Only joint conditions are checked."""
@@ -219,6 +217,8 @@ class StochasticProcess(Observable):
         self.check_parameters()
 
     def _assign(self, name: str, value: Any) -> None:
+        if name == "vols" and not self.additive:
+            warn_of_percentages(self.parameters[name].keep(value, name), name, HIGHEST_VOL)
         if name in self._inputs:
             # Tried on a copy, so that a failure leaves this process as it was.
             twin = self.replace(**{name: value})
@@ -265,9 +265,7 @@ class StochasticProcess(Observable):
         return declared.read_apart(self._inputs[name], name, self.market.assets, clock, faults)
 
     def _holding(self, values: dict[str, Any]) -> Self:
-        frozen = copy.copy(self)
-        frozen._inputs, frozen._fixed_values, frozen._fixed_for = values, values, self.market
-        return frozen
+        return copy_with(self, {"_inputs": values, "_fixed_values": values, "_fixed_for": self.market})
 
     def _settled(self) -> Self:
         """A new snapshot, checked, and with whatever it derives from the parameters worked out."""

@@ -6,10 +6,10 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from qbasket.checks import LARGEST_LEVEL, choice, listing, moderate, number, numbers, read_only
 from qbasket.errors import InputError
+from qbasket.extras import is_pandas
 from qbasket.market.correlation import correlation_matrix
 from qbasket.market.curves import VolCurve
 from qbasket.market.dates import Clock
@@ -39,7 +39,7 @@ class Parameter:
         """A private copy of what was assigned, Quotes included."""
         if self.kind == "per_asset":
             return frozen_argument(value, name)
-        if isinstance(value, pd.DataFrame | pd.Series):
+        if is_pandas(value, "DataFrame", "Series"):
             return value.copy()
         if isinstance(value, list | tuple | np.ndarray):
             return numbers(value, name)
@@ -50,7 +50,7 @@ class Parameter:
         if self.kind == "scalar":
             return moderate(number(current(value), name, self.minimum, self.maximum), name)
         if self.kind == "array":
-            if isinstance(value, pd.DataFrame | pd.Series):
+            if is_pandas(value, "DataFrame", "Series"):
                 value = _in_market_order(value, name, assets)
             return moderate(numbers(current(value), name, self.minimum, self.maximum), name)
         if self.kind == "correlation":

@@ -7,7 +7,15 @@ import pytest
 from scipy.stats import norm
 
 import qbasket as qb
-from tests.support import ClosedFormEngine, Delegating, Listener, VarianceGammaProcess, basket_option, exchange_option
+from tests.support import (
+    ClosedFormEngine,
+    Delegating,
+    Listener,
+    VarianceGammaProcess,
+    basket_option,
+    black_call,
+    exchange_option,
+)
 
 GREEKS = ["delta", "gamma", "vega", "correlation_sensitivity", "theta", "rho"]
 METHODS = pytest.mark.parametrize(("method", "fraction"), [("analytic", 1e-5), ("bump", 2e-4)])
@@ -292,3 +300,21 @@ def test_a_subclass_that_changes_the_price_does_not_inherit_the_hook():
 
     plain, dearer = (basket_option([100], 0.2, 1, [1], 110, engine=engine) for engine in (qb.QuadratureEngine, Dearer))
     assert_close(dearer.delta(), 1.1 * plain.delta(), 1e-4)
+
+
+@attrs.define(eq=False)
+class Wavy(qb.BasketEngine):
+    """Exact at a forward of 100, with a slope that is far off."""
+
+    def price_call(self, basket):
+        exact = black_call(basket.amounts[0], basket.strike, basket.law.covariance[0, 0])
+        return qb.PricingResult(exact + np.sin(basket.amounts[0] - 100))
+
+
+@pytest.mark.parametrize(("kind", "limit"), [("call", "2"), ("put", "-2")])
+def test_a_delta_outside_the_no_arbitrage_range_is_warned_of(kind, limit):
+    engine = Wavy(qb.BlackScholesProcess(qb.MarketData({"A": 50.0}, 0.0), 0.2, 1))
+    with pytest.warns(qb.AccuracyWarning, match=f"Wavy gives 'A' a delta of .*between 0 and {limit};"):
+        qb.BasketOption({"A": 2}, 100, 1.0, kind, engine).delta()
+    trades = pd.DataFrame({"A": [2], "strike": 100, "expiry": 1.0, "kind": kind})
+    assert "must be between" in qb.price_book(trades, engine, ["delta"])["warning"][0]

@@ -181,11 +181,11 @@ def test_a_save_follows_a_link_and_keeps_permissions(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("vol = 0.3", "vol = 34", "vol of 'X' is 34, which means 3400%; for 34% write 0.34"),
-        ("vol = 0.3", "vol = {pillars = [1, 2], vols = [0.3, 34]}", "vol of 'X' is 34"),
+        ("vol = 0.3", "vol = 34", "vols of 'X' is 34, which means 3400%; for 34% write 0.34"),
+        ("vol = 0.3", "vol = {pillars = [1, 2], vols = [0.3, 34]}", "vols of 'X' is 34"),
         ("rate = 0.03", "rate = 4", "rate is 4"),
         ("rate = 0.03", "rate = {pillars = [1], zero_rates = [-2]}", "rate is -2"),
-        ("vol = 0.2", "vol = 0.2\ndividend_yield = 1.5", "dividend_yield of 'Y' is 1.5"),
+        ("vol = 0.2", "vol = 0.2\ndividend_yield = 1.5", "dividend_yields of 'Y' is 1.5"),
     ],
 )
 def test_a_percentage_in_place_of_a_fraction_is_warned_of(old, new, words, tmp_path):

@@ -12,6 +12,7 @@ from qbasket.checks import suggestion
 from qbasket.engines.core.baskets import Baskets
 from qbasket.engines.greeks import bumps
 from qbasket.engines.greeks.derivatives import CallDerivatives, NoHookError, Tangent, Wanted
+from qbasket.engines.greeks.ranges import impossible_deltas
 from qbasket.engines.greeks.repricers import BatchRepricer
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError
 from qbasket.instruments.greeks import SENSITIVITY, Method
@@ -100,6 +101,13 @@ class BatchGreeks:
 
     def find(self, target: Input, method: Method) -> Floats:
         """``(rows, ...)``. A row that has no such Greek is NaN, with its reason in `failures`."""
+        values = self._find(target, method)
+        if target.request == "delta":
+            for row, message in impossible_deltas(self.engine.label, self.baskets, values):
+                self.warnings.setdefault(row, message)
+        return values
+
+    def _find(self, target: Input, method: Method) -> Floats:
         baskets = self.baskets
         values = None if method == "bump" else self._by_hook(target)
         if values is None:

@@ -6,12 +6,12 @@ from typing import Self
 import attrs
 import numpy as np
 
-from qbasket.engines.bachelier import normal_call
 from qbasket.engines.bounds.half_space import HalfSpace, best_lower_bound, geometric_payoff, vanilla
 from qbasket.engines.core.baskets import Basket
 from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
+from qbasket.numerics.black import normal_calls
 from qbasket.numerics.payoffs import add_half_space, basket_payoffs, conditional_payoffs
 from qbasket.numerics.split import Split
 from qbasket.processes.samplers import PartsSampler, Sampler
@@ -85,7 +85,7 @@ class Paths:
         """The call's payoff on each path."""
         basket, split, payoffs = self.basket, self.split, np.empty(returns.shape[1])
         if basket.law.additive:
-            return normal_call(
+            return normal_calls(
                 basket.weights @ returns + (basket.amounts.sum() - basket.strike), np.array(self.deviation)
             )
         if split is None:

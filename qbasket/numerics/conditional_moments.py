@@ -108,7 +108,7 @@ def load_row(
 ) -> tuple[float, Shape]:
     """Put one option in `given`, with its main factor. Return its gross amount, and the shape of its mean."""
     gross = load_amounts(amounts, strike, given.amounts)
-    z = find_main_factor(given.amounts, covariance, factors, scratch)
+    z = find_main_factor(given.amounts, covariance, factors, scratch, 0.0)
     _load_covariances(covariance, jump_pairs, given)
     return gross, find_shape(given.amounts, given.loadings, z, 1e-12, work)
 

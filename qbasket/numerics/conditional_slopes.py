@@ -271,7 +271,7 @@ def _by_turning(
     """What term k adds to the call's derivative by turning the main factor, and by moving the guess at a root."""
     amount, step = given.amounts[k], math.copysign(TURN_STEP, given.amounts[k])
     given.amounts[k] += step
-    shift = find_main_factor(given.amounts, covariance, turned, scratch) - guess
+    shift = find_main_factor(given.amounts, covariance, turned, scratch, 0.0) - guess
     given.amounts[k] = amount
     change = by_guess * shift if abs(shift) < LARGEST_TURN else 0.0
     moved = size = 0.0

@@ -8,7 +8,7 @@ import math
 from typing import Any, cast
 
 import numpy as np
-from scipy.special import erfcx, ndtri
+from scipy.special import erfcx, ndtr, ndtri
 
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import compiled
@@ -39,6 +39,17 @@ ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 # N(-x) exp(x²/2) / t as a polynomial in t = 1 / (1 + x/4), for x from 0 to 36.
 MILLS_CENTRE = 0.55
 MILLS_SERIES = _fit(lambda t: erfcx((1 / t - 1) / MILLS_SCALE / math.sqrt(2)) / (2 * t), 17, 0.1, 1.0)
+
+
+def _fit_tail_root() -> tuple[float, ...]:
+    """``(2 N(-x))^(-1/16)`` as a polynomial in ``x`` from 0 to 9, by least squares on the error in ``N``."""
+    points = np.linspace(0, 3, 200)[1:] ** 2
+    tails = 2 * ndtr(-points)
+    slopes = np.polynomial.Polynomial.fit(points, np.expm1(-np.log(tails) / 16) / points, 15, w=points * tails)
+    return (*slopes.convert().coef[::-1].tolist(), 1.0)
+
+
+TAIL_ROOT_SERIES, FURTHEST_TAIL = _fit_tail_root(), 9.0
 
 # The normal quantile of p as a polynomial in s = log(-log p), for p from 2⁻⁵⁴ to 1/2.
 QUANTILE_CENTRE = 1.63
@@ -99,6 +110,17 @@ def normal_cdf(x: float) -> float:
     """The standard normal distribution function, to a relative 1e-12 in the lower tail as well."""
     t = 1 / (1 + MILLS_SCALE * abs(x))
     tail = exp(-0.5 * x * x) * t * _polynomial(MILLS_SERIES, t - MILLS_CENTRE)
+    return cast(float, where(x > 0, 1 - tail, tail))
+
+
+@traced
+def quick_normal_cdf(x: float) -> float:
+    """`normal_cdf` to an absolute 1e-13, with no exponential. Its form is Abramowitz and Stegun's 26.2.19."""
+    distance = abs(x)
+    power = _polynomial(TAIL_ROOT_SERIES, where(distance > FURTHEST_TAIL, FURTHEST_TAIL, distance))
+    for _ in range(4):
+        power = power * power
+    tail = 0.5 / power
     return cast(float, where(x > 0, 1 - tail, tail))
 
 

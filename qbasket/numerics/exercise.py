@@ -11,7 +11,7 @@ import numpy as np
 
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.compiler import allocating, inner
-from qbasket.numerics.elementary import clip, exp, larger, log, normal_cdf
+from qbasket.numerics.elementary import clip, exp, larger, log, quick_normal_cdf
 from qbasket.numerics.lanes import LANE_NUMBERS, in_all, load, repeat, store, total
 from qbasket.numerics.tracing import LANES, Lanes, traced, where
 
@@ -143,7 +143,7 @@ def add_exercised(
         for j in range(0, count, LANES):
             term, probability = load(terms, k, j), load(work.starts_positive, j)
             for root in range(roots):
-                probability += load(work.crossings, root, j) * normal_cdf(loading - load(work.roots, root, j))
+                probability += load(work.crossings, root, j) * quick_normal_cdf(loading - load(work.roots, root, j))
             part, whole = part + term * probability, whole + term
         exercised[k] += total(part)
         totals[k] += total(whole)

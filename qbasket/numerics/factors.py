@@ -22,6 +22,8 @@ UNTILTED: Any = np.False_
 EXHAUSTED = 1e-14
 # The main factor is aimed at the exercise boundary, but no further out than matters to a price.
 FURTHEST_AIM = 2.5
+# Near enough for a product rule, whose price does not depend on the aim.
+ROUGH_AIM = 0.2
 # Later factors are plain pivots: their order hardly matters, and each turn costs legs².
 TURNED_FACTORS, TURNS = 8, 2
 LEAST_KEPT, OVERSHOOT = 0.3, 1.3
@@ -48,9 +50,10 @@ def factorise(amounts: Floats, covariance: Floats, tilt: bool, factors: Floats, 
     """
     legs = len(covariance)
     sizes, portfolio, left = scratch[0], scratch[1], scratch[2]
-    z = find_main_factor(amounts, covariance, factors, scratch)
+    slack = ROUGH_AIM if tilt else 0.0
+    z = find_main_factor(amounts, covariance, factors, scratch, slack)
     if tilt and _tilt(sizes, covariance, factors, portfolio, left):
-        z = _aim(amounts, factors[0], z, sizes)
+        z = _aim(amounts, factors[0], z, sizes, slack)
     rank = MAIN + 1
     while _deflate(factors[rank - 1], covariance, left) and rank < legs:
         pivot = _largest(sizes, covariance, left)
@@ -67,8 +70,11 @@ def factorise(amounts: Floats, covariance: Floats, tilt: bool, factors: Floats, 
 
 
 @inner
-def find_main_factor(amounts: Floats, covariance: Floats, factors: Floats, scratch: Floats) -> float:
-    """The first step of `factorise`: fill ``factors[0]``, and return the ``z`` near the boundary."""
+def find_main_factor(amounts: Floats, covariance: Floats, factors: Floats, scratch: Floats, slack: float) -> float:
+    """The first step of `factorise`: fill ``factors[0]``, and return the ``z`` near the boundary.
+
+    The search ends at a step shorter than `slack`. With 0, the factor is continuous in the inputs.
+    """
     legs, sizes, left = len(covariance), scratch[0], scratch[2]
     for k in range(legs):
         left[k] = covariance[k, k]
@@ -78,7 +84,7 @@ def find_main_factor(amounts: Floats, covariance: Floats, factors: Floats, scrat
     for _ in range(2):
         if not _load(sizes, covariance, factors, MAIN, left):
             _load_leg(_largest(sizes, covariance, left), covariance, factors, MAIN, left)
-        z = _aim(amounts, factors[0], z, sizes)
+        z = _aim(amounts, factors[0], z, sizes, slack)
     return z
 
 
@@ -198,7 +204,7 @@ def _largest(sizes: Floats, covariance: Floats, left: Floats) -> int:
 
 
 @inner
-def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats) -> float:
+def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats, slack: float) -> float:
     """Move `z` towards the boundary by short Newton steps, and leave the terms' sizes there."""
     for step in range(4):
         level = slope = 0.0
@@ -208,5 +214,7 @@ def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats) -> float:
             slope += sizes[k] * loadings[k]
         if step == 3 or not slope > 0:
             break
-        z = clip(z - clip(level / slope, -1.0, 1.0), -FURTHEST_AIM, FURTHEST_AIM)
+        z, before = clip(z - clip(level / slope, -1.0, 1.0), -FURTHEST_AIM, FURTHEST_AIM), z
+        if abs(z - before) < slack:
+            break
     return z

@@ -120,7 +120,7 @@ def load_block(rank: int, block: int, grid: Grid) -> int:
         for node in range((width - 1) // LANES * LANES, -1, -LANES):
             coordinates, weights = _rule(length, grid.reaches[f], first + node)
             for k in range(count):
-                row = weights * growth(grid.factors[f, k], coordinates)
+                row = weights * growth(grid.factors[f, k], coordinates) if k < count - 1 else weights
                 for earlier in range(size):
                     store(terms, terms[source + k, earlier] * row, target + k, earlier * width + node)
         source, size = target, size * width

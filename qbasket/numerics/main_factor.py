@@ -34,7 +34,7 @@ def main_factor_calls(
     loadings, sizes = factors[0], scratch[0]
     for row in range(len(strikes)):
         gross = load_amounts(amounts[row], strikes[row], terms)
-        z = find_main_factor(terms, covariances[row], factors, scratch)
+        z = find_main_factor(terms, covariances[row], factors, scratch, 0.0)
         level, slope = _mean_and_slope(terms, loadings, z, sizes)
         for _ in range(MOST_STEPS):
             if not (slope > 0 and abs(level) > LEAST_STEP * slope):

@@ -136,18 +136,25 @@ class Trades:
         return np.asarray(values)
 
     def _read_legs(self) -> None:
-        rows, assets, weights = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
-        for asset, column in sorted(self.legs.items()):
-            values = self._numbers(f"the weight of {column!r}", column, empty=0.0)
-            rows.append(np.flatnonzero(values != 0))
-            assets.append(np.full(len(rows[-1]), asset))
-            weights.append(values[rows[-1]])
-        owners = np.concatenate(rows)
-        order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=len(self.frame))
+        held = {asset: self._weights_in(column) for asset, column in sorted(self.legs.items())}
+        owners = np.concatenate([np.empty(0, np.int64), *(rows for rows, _ in held.values())])
+        counts = np.bincount(owners, minlength=len(self.frame))
         self.starts = np.append(0, np.cumsum(counts))
-        self.assets, self.weights = np.concatenate(assets)[order], np.concatenate(weights)[order]
+        self.assets, self.weights, ends = np.empty_like(owners), np.empty(len(owners)), self.starts.copy()
+        for asset, (rows, weights) in held.items():
+            places = ends[rows]
+            self.assets[places], self.weights[places], ends[rows] = asset, weights, places + 1
         self.mark(np.flatnonzero((counts == 0) & self.sound), "it has no weight on any of the market's assets")
         self.mark(np.flatnonzero(counts > MAX_LEGS), f"a basket may hold at most {MAX_LEGS:,} assets")
+
+    def _weights_in(self, column: Any) -> tuple[Ints, Floats]:
+        """The rows that hold a column's asset, and their weights."""
+        cells = self.frame[column]
+        values = np.ascontiguousarray(cells.to_numpy()) if cells.dtype == np.float64 else None  # the usual case
+        if values is None or np.isinf(values).any():
+            values = self._numbers(f"the weight of {column!r}", column, empty=0.0)
+        rows = np.flatnonzero(np.abs(values) > 0)
+        return rows, values[rows]
 
     def _check_not_a_term(self, column: Any, market: MarketData) -> None:
         """A column that is not understood may be a misspelt leg or kind, or a side, and so change the value."""

@@ -23,10 +23,10 @@ def one_factor_call(amounts, loadings, strike):
     )
 
 
-def last_asset_call(amounts, covariance, strike, nodes=301):
+def last_asset_call(amounts, covariance, strike, nodes=301, reach=9):
     """A call on two or three assets: Black's formula for the last, given the others on an even grid."""
     root = np.linalg.cholesky(covariance)
-    axis = np.linspace(-9, 9, nodes)
+    axis = np.linspace(-reach, reach, nodes)
     points = np.stack(np.meshgrid(*[axis] * (len(amounts) - 1)), axis=-1).reshape(-1, len(amounts) - 1)
     weights = np.exp(-(points**2).sum(axis=1) / 2)
     given = amounts * np.exp(points @ root[:, :-1].T - (root[:, :-1] ** 2).sum(axis=1) / 2)

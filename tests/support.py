@@ -13,6 +13,7 @@ import qbasket as qb
 
 # For tests of what a rough method computes, however far that is from the price. Other warnings stay errors.
 IGNORE_FAR_OFF = pytest.mark.filterwarnings("ignore:.* may be off by about :qbasket.AccuracyWarning")
+HUGE_LEVELS_ARE_MEANT = pytest.mark.filterwarnings("ignore:.*, which means .*% write :qbasket.AccuracyWarning")
 
 CALDANA_TABLES = json.loads((pathlib.Path(__file__).parents[1] / "examples/data/caldana.json").read_bytes())["tables"]
 

@@ -178,5 +178,5 @@ def test_a_doubtful_market_is_warned_of_and_a_code_page_can_be_named(run):
     result = run("price", "--encoding", "cp1250")
     assert result.exit_code == 0
     assert "Łódź" in result.stdout
-    assert result.stderr.startswith("1 warning:\n  market.toml: rate is 3.3")
+    assert result.stderr.startswith("1 warning:\n  rate is 3.3")
     assert "as in --encoding 'cp1252'" in run("price").stderr

@@ -1,9 +1,11 @@
 """Noticing a rate or a vol that was most likely given in percent."""
 
 from collections.abc import Iterator, Mapping
-from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from qbasket.checks import LARGEST_LEVEL
 from qbasket.errors import warn
 from qbasket.market.curves import Curve
 from qbasket.market.quote import current
@@ -15,17 +17,17 @@ HIGHEST_RATE, HIGHEST_VOL = 1.0, 5.0
 def warn_of_percentages(value: Any, name: str, highest: float) -> None:
     """Warn once, of the first number, Quote or curve in `value` that is beyond `highest` in size."""
     for label, level in _levels(value, name):
-        if abs(level) > highest:
+        if highest < abs(level) <= LARGEST_LEVEL:  # a larger one is refused
             warn([f"{label} is {level:g}, which means {100 * level:g}%; for {level:g}% write {level / 100:g}"])
             return
 
 
-def _levels(value: Any, name: str) -> Iterator[tuple[str, float]]:
+def _levels(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Mapping):
         for asset, entry in value.items():
             yield from _levels(entry, f"{name} of {asset!r}")
     elif isinstance(value, tuple | Curve):
         for entry in value.levels if isinstance(value, Curve) else value:
             yield from _levels(entry, name)
-    elif isinstance(level := current(value), Real):
-        yield name, float(level)
+    elif isinstance(level := current(value), int | float | np.integer | np.floating):
+        yield name, level

@@ -46,7 +46,7 @@ def factorise(amounts: Floats, covariance: Floats, tilt: bool, factors: Floats, 
     """Fill the first rows of `factors` with loadings. Return their number, and the ``z`` near the boundary.
 
     `amounts` and each row of `factors` end with the strike's term. ``scratch[0]`` is left holding
-    the size of each term at that ``z``. With `tilt`, see `_tilt`.
+    the size of each term at that ``z``, as `_balance` leaves it. With `tilt`, see `_tilt`.
     """
     legs = len(covariance)
     sizes, portfolio, left = scratch[0], scratch[1], scratch[2]
@@ -205,7 +205,7 @@ def _largest(sizes: Floats, covariance: Floats, left: Floats) -> int:
 
 @inner
 def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats, slack: float) -> float:
-    """Move `z` towards the boundary by short Newton steps, and leave the terms' sizes there."""
+    """Move `z` towards the boundary by short Newton steps, and leave the terms' balanced sizes there."""
     for step in range(4):
         level = slope = 0.0
         for k in range(len(amounts)):
@@ -217,4 +217,21 @@ def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats, slack: floa
         z, before = clip(z - clip(level / slope, -1.0, 1.0), -FURTHEST_AIM, FURTHEST_AIM), z
         if abs(z - before) < slack:
             break
+    _balance(amounts, sizes)
     return z
+
+
+@inner
+def _balance(amounts: Floats, sizes: Floats) -> None:
+    """Scale the long terms and the short to one total, as at the boundary, and to no less than the time value's cap.
+
+    Short of the boundary the larger side would hide the other, and so the nearest way to the boundary.
+    """
+    longs = shorts = long_amount = short_amount = 1e-300
+    for k in range(len(amounts)):
+        longs, shorts = longs + max(sizes[k], 0.0), shorts + max(-sizes[k], 0.0)
+        long_amount, short_amount = long_amount + max(amounts[k], 0.0), short_amount + max(-amounts[k], 0.0)
+    each = max(min(longs, shorts), min(long_amount, short_amount))
+    up, down = each / longs, each / shorts
+    for k in range(len(amounts)):
+        sizes[k] *= up if sizes[k] > 0 else down

@@ -23,10 +23,12 @@ from qbasket.numerics.settlement import ERROR, VALUE
 
 # What the closed form, the roots and rounding leave, as a fraction of the gross amount.
 FLOOR = 2e-12
-# An error estimate over the gap between two rules.
-CAUTION, LEAST_GAIN = 2.0, 0.15
+# An error estimate over the gap between two rules is CAUTION times a gain.
+CAUTION, LEAST_GAIN, ROUGH_GAIN = 2.0, 0.15, 8.0
 # By the number of factors: where nodes cost next to nothing, a longer rule sees more of the tails.
 SHORTEST_RULES = (1, 7, 3, 2, 1)
+# Beyond this loading, a first rule must reach past the leg's own centre. Its last node is near 2 √n − 1.5.
+WIDE_LOADING = 1.5
 # The constant of the error model, fitted on random baskets.
 SCALE = 0.2
 
@@ -78,10 +80,10 @@ def _refine(
     gain = LEAST_GAIN if shape.crossing else 1.0
     for f in range(1, rank):
         gain = max(gain, min(2 * grid.ratios[f], 1.0))
+    # Across a sharp bend, two rules in one factor agree by chance too often. Their nodes are cheap.
+    gain = ROUGH_GAIN if rank == 2 and gain == 1 else gain
     for f in range(1, rank):
-        counts[f] = SHORTEST_RULES[min(rank, len(SHORTEST_RULES)) - 1]
-        while counts[f] < 40 and scale * _decay(grid.ratios[f], counts[f]) * (rank - 1) * gain > tolerance:
-            counts[f] = longer(counts[f]) if counts[f] > 8 else counts[f] + 1
+        counts[f] = _first_length(rank, f, scale * (rank - 1) * gain / tolerance, grid)
         size, next_size = size * counts[f], next_size * longer(counts[f])
     if size + next_size > first_nodes:
         return np.nan, np.inf, 0
@@ -101,6 +103,17 @@ def _refine(
         last_gap = gap
     # Room left under the tolerance is free caution.
     return value, max(error, min(4 * error, 0.99 * tolerance)), int(spent)
+
+
+@inner
+def _first_length(rank: int, f: int, scale: float, grid: Grid) -> int:
+    """The shortest rule for factor `f` whose error the model puts below 1, at this `scale`."""
+    count, widest = SHORTEST_RULES[min(rank, len(SHORTEST_RULES)) - 1], grid.reaches[f] - REACH
+    if widest > WIDE_LOADING:  # two rules that both stop short of a leg's value would agree
+        count = max(count, int((widest + 4.5) ** 2 / 4))
+    while count < 40 and scale * _decay(grid.ratios[f], count) > 1:
+        count = longer(count) if count > 8 else count + 1
+    return count
 
 
 @inlined

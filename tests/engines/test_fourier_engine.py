@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import qbasket as qb
 from qbasket.numerics import two_asset
-from tests.support import VarianceGammaProcess, basket_option, black_call
+from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option, black_call
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 90.0}, rate=0.0)
 
@@ -29,6 +29,7 @@ def test_every_pattern_of_signs_is_exact(first, second, strike):
 @pytest.mark.parametrize("correlation", [-1, -0.999, 0, 0.999, 1])
 @pytest.mark.parametrize("vols", [(0.3, 0.3), (0.3, 0.31), (0.01, 1.5), (0.3, 0), (0, 0.3), (6, 9)])
 @pytest.mark.parametrize("expiry", [1e-4, 2])
+@HUGE_LEVELS_ARE_MEANT
 def test_thin_and_degenerate_laws_are_exact(vols, correlation, expiry):
     check_against_quadrature([100, 90], vols, correlation, [1, -1], 10.01, expiry)
     check_against_quadrature([100, 90], vols, correlation, [1, 1], 189.9, expiry)
@@ -46,6 +47,7 @@ def test_the_error_estimate_holds_on_random_contracts():
 
 @pytest.mark.parametrize(("expiry", "variance_rate"), [(0.05, 0.2), (1.0, 0.5), (20.0, 15.0)])
 @pytest.mark.parametrize("weights", [{"X": 1}, {"X": 1, "Y": -1}], ids=["vanilla", "spread"])
+@HUGE_LEVELS_ARE_MEANT
 def test_a_slowly_decaying_transform_matches_a_mixture_of_lognormals(weights, expiry, variance_rate):
     vols, strike, shape = np.array([0.3, 0.2]), 105 if len(weights) == 1 else 15, expiry / variance_rate
     process = VarianceGammaProcess(MARKET, vols, 0.5, variance_rate)

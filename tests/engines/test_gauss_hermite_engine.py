@@ -10,7 +10,7 @@ from scipy.stats import norm
 import qbasket as qb
 from qbasket.engines.core.baskets import as_baskets
 from qbasket.numerics import gauss_hermite as kernel
-from tests.support import VarianceGammaProcess, basket_option
+from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option
 
 option = functools.partial(basket_option, engine=qb.GaussHermiteEngine)
 
@@ -70,6 +70,7 @@ def test_a_poor_fit_warns_and_a_failed_one_raises():
 
 
 @pytest.mark.parametrize("vol", [1.5, 2.0, 3.0, 6.0, 20.0])
+@HUGE_LEVELS_ARE_MEANT
 def test_tails_so_thick_that_the_fit_is_normal_are_refused(vol):
     with pytest.raises(qb.ConvergenceError):
         equal_basket(2, vol, 1).npv()

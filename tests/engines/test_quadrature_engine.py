@@ -6,7 +6,7 @@ import pytest
 import qbasket as qb
 from qbasket.engines.gaussian import rows as gaussian_rows
 from tests.reference import equicorrelated_call, last_asset_call, one_factor_call
-from tests.support import VarianceGammaProcess, basket_option, black_call
+from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option, black_call
 
 THREE = [[1, 0.9, 0.8], [0.9, 1, 0.9], [0.8, 0.9, 1]]
 
@@ -93,6 +93,7 @@ def test_a_missed_tolerance_is_warned_of(monkeypatch):
 
 
 @pytest.mark.parametrize("legs", [2, 10])
+@HUGE_LEVELS_ARE_MEANT
 def test_vols_given_in_percent_are_refused(legs):
     with pytest.raises(qb.InputError, match=r"30 for 'A0'.*fractions"):
         basket_option([100] * legs, 30, 0.5, [1] * legs, 100 * legs).npv()

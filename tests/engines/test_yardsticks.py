@@ -13,7 +13,7 @@ import qbasket as qb
 from qbasket.engines.approximation.yardsticks import _stand_in_covariance
 from qbasket.numerics.main_factor import main_factor_calls
 from tests.reference import last_asset_call
-from tests.support import IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
+from tests.support import HUGE_LEVELS_ARE_MEANT, IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
 
 BENCHMARKS = pathlib.Path(__file__).parents[2] / "examples" / "benchmarks"
 
@@ -130,6 +130,7 @@ def test_a_price_that_cannot_be_checked_says_so():
 
 
 @IGNORE_FAR_OFF
+@HUGE_LEVELS_ARE_MEANT
 def test_a_yardstick_that_overflows_still_warns():
     result = basket_option([100, 100], 30.0, 0.0, [1, 1], 200, 4.0, engine=qb.GeometricEngine).result()
     assert math.isfinite(result.value)

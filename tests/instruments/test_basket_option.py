@@ -6,7 +6,7 @@ import attrs
 import pytest
 
 import qbasket as qb
-from tests.support import ClosedFormEngine, black_call, exchange_option, exchange_price
+from tests.support import HUGE_LEVELS_ARE_MEANT, ClosedFormEngine, black_call, exchange_option, exchange_price
 
 
 @pytest.mark.parametrize(
@@ -90,6 +90,7 @@ def test_a_shift_grows_like_the_forward_and_allows_a_negative_spot():
 
 
 @pytest.mark.parametrize("settings", [{"rate": 1000}, {"rate": -1000}, {"rate": -1000, "futures": ["X", "Y"]}])
+@HUGE_LEVELS_ARE_MEANT
 def test_an_overflow_is_an_error_and_never_a_price(settings):
     with pytest.raises(qb.InputError, match="rates"):
         exchange_option(**settings)[2].npv()

@@ -39,6 +39,11 @@ def test_the_vectorised_functions_match_scipy(function, expected, points, tolera
     np.testing.assert_allclose(apply(function, points), expected(points), rtol=tolerance)
 
 
+def test_the_quick_distribution_function_has_a_small_absolute_error_and_keeps_nan():
+    points = np.append(np.linspace(-12, 12, 100_001), [-np.inf, np.inf, np.nan])
+    np.testing.assert_allclose(apply(elementary.quick_normal_cdf, points), special.ndtr(points), rtol=0, atol=1e-13)
+
+
 def test_the_distribution_function_has_its_limits_and_keeps_nan():
     values = apply(elementary.normal_cdf, np.array([-np.inf, -1e9, -50, 50, 1e9, np.inf, np.nan]))
     np.testing.assert_allclose(values, [0, 0, 0, 1, 1, 1, np.nan], rtol=0, atol=1e-300)

@@ -61,6 +61,7 @@ def all_blocks(counts, amounts, factors):
 def test_the_blocks_hold_each_node_of_the_product_once(counts):
     rng = np.random.default_rng(len(counts))
     amounts, factors = rng.normal(size=8), rng.normal(size=(len(counts) + 1, 8)) * 0.3
+    factors[:, -1] = 0  # the strike's
     expected = amounts[:, None]
     for count, loadings in zip(counts, factors[1:, :, None], strict=True):
         if count <= LONGEST_HERMITE_RULE:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import qbasket as qb
-from tests.support import ClosedFormEngine, VarianceGammaProcess, exchange_option, exchange_price
+from tests.support import HUGE_LEVELS_ARE_MEANT, ClosedFormEngine, VarianceGammaProcess, exchange_option, exchange_price
 
 ATTRS_SETTINGS = [{}, {"slots": False}, {"eq": False}, {"eq": False, "slots": False}]
 
@@ -144,6 +144,7 @@ def test_values_derived_from_parameters_follow_them(market, settings, derived):
 
 
 @pytest.mark.parametrize("settings", ATTRS_SETTINGS)
+@HUGE_LEVELS_ARE_MEANT
 def test_a_post_init_cannot_skip_the_checks_or_rescale_twice(market, settings):
     @attrs.define(**settings)
     class Percent(qb.BlackScholesProcess):

@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import squareform
 
 import qbasket as qb
 from qbasket.engines import auto
 from qbasket.engines.bounds.projection import Terms, cut_at
+from tests.reference import last_asset_call
+from tests.search import two_rules
 from tests.support import (
     CALDANA_TABLES,
+    HUGE_LEVELS_ARE_MEANT,
     IGNORE_FAR_OFF,
     VarianceGammaProcess,
     basket_option,
@@ -65,6 +69,7 @@ def test_a_residual_that_few_paths_carry_has_an_honest_error(terms, control):
         assert abs(result.value - exact) <= result.error_estimate
 
 
+@HUGE_LEVELS_ARE_MEANT
 def test_a_small_volatile_leg_that_no_point_visits_is_in_the_quadratures_error():
     vols, weights = [0, 2, 0.1, 1.8, 6, 0, 0.01, 0], [1e-2, 1e-6, 1e-7, -1e-3, 4e-7, 3e-2, -1e-7, -9]
     result = basket_option([100] * 8, vols, 0.0, weights, 0, tolerance=1e-4).result()
@@ -128,3 +133,31 @@ def test_a_control_that_pays_on_no_path_is_not_fitted(conditional):
         settings = {"paths": 512, "control": "geometric", "conditional": conditional, "seed": seed}
         result = basket_option(*terms, engine=qb.MonteCarloEngine, **settings).result()
         assert abs(result.value - exact) <= result.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("amounts", "strike", "vols", "correlations"),
+    [
+        # The boundary is far along the basket's own direction, and near along another.
+        ([8.8, -10.6, -7.02], 13.92, [5.344, 6.04, 4.793], [0.9285, 0.9404, 0.9161]),
+        ([-0.16, 13.15, 0.5], -23.1, [5.621, 3.717, 5.938], [0.6027, 0.7541, 0.8878]),
+        ([33.07, -33.37, 52.66], 1.24, [0.945, 1.127, 0.977], [0.9565, 0.9898, 0.9416]),
+        ([2.1, -18.42], -33.05, [4.192, 5.609], [0.9271]),
+        # A small leg's value lies beyond the last node of a short rule.
+        ([-0.31, 7.63], 0.26, [3.577, 1.28], [0.63]),
+    ],
+)
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
+def test_two_short_rules_do_not_agree_on_missing_the_boundary(amounts, strike, vols, correlations, tolerance):
+    correlation = squareform(correlations) + np.eye(len(vols))
+    option = basket_option(np.abs(amounts), np.divide(vols, 5), correlation, np.sign(amounts), strike, 25.0)
+    option.engine.tolerance = tolerance
+    exact = last_asset_call(np.array(amounts), correlation * np.outer(vols, vols), strike, nodes=1201, reach=14)
+    assert abs(option.npv() - exact) <= tolerance * np.abs(amounts).sum()
+
+
+@pytest.mark.parametrize("legs", [2, 3, 4])
+def test_the_product_rule_agrees_with_sobol_points_on_volatile_baskets(legs):
+    estimates, tolerances = two_rules.compare(400, legs)
+    assert np.mean(estimates > 1) < 0.01
+    assert tolerances.max() < 2

@@ -1,6 +1,7 @@
 """The errors that qbasket raises and the warnings that it gives."""
 
 import sys
+import types
 import warnings
 from collections.abc import Iterable
 
@@ -47,8 +48,14 @@ def about(subject: str, message: str) -> str:
 def warn(messages: Iterable[str]) -> None:
     """Give each message as a warning that points at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "qbasket":
+    while frame.f_back and _is_ours(frame):
         frame, level = frame.f_back, level + 1
     for message in messages:
         category = ExpiredWarning if isinstance(message, ExpiryMessage) else AccuracyWarning
         warnings.warn(str(message), category, stacklevel=level)
+
+
+def _is_ours(frame: types.FrameType) -> bool:
+    """attrs counts, since it stands between an assignment and our checks."""
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package in ("qbasket", "attr") or frame.f_code.co_filename.startswith("<attrs generated")

@@ -115,7 +115,10 @@ class ChunkPricer:
                 priced.prices.put(row, result)
                 failures = priced.greek_failures
                 for target in self.targets:
-                    priced.greeks[target.request][row] = engine.greek(option, target.request, "auto", cache).values
+                    greek = engine.greek(option, target.request, "auto", cache)
+                    priced.greeks[target.request][row] = greek.values
+                    for message in greek.warnings:
+                        priced.prices.warn(row, message)
             except Exception as error:  # even a bug in a user's engine costs only the row that meets it
                 failures[row] = error if isinstance(error, QBasketError) else QBasketError(f"{engine.label}: {error!r}")
         return priced

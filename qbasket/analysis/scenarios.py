@@ -147,12 +147,16 @@ def _check(scenarios: list[Scenario], holdings: list[_Holding]) -> None:
 
 
 def _unlikely_moves(scenarios: list[Scenario], holdings: list[_Holding]) -> Iterator[str]:
-    vols_are_prices = any(_engine(holding.option).process.additive for holding in holdings)
+    # An additive model's vols are in price units, so no size is unlikely.
+    options = (holding.option for holding in holdings if not _engine(holding.option).process.additive)
+    lognormal = {asset for option in options for asset in option.weights}
     for scenario, (name, limit) in itertools.product(scenarios, UNLIKELY_MOVES.items()):
         moves = getattr(scenario, name)
+        if name == "vols" and isinstance(moves, Mapping):
+            moves = {asset: move for asset, move in moves.items() if asset in lognormal}
         moves = moves.values() if isinstance(moves, Mapping) else moves if isinstance(moves, tuple) else [moves]
         largest = max(map(float, moves), key=abs, default=0.0)
-        if abs(largest) >= limit and not (name == "vols" and vols_are_prices):
+        if abs(largest) >= limit and (name != "vols" or lognormal):
             yield (
                 f"scenario {scenario.name!r}: {name} is {largest:g}, which is a move of {largest:+.0%}; "
                 f"for {largest:+g}% write {largest / 100:g}"
@@ -229,7 +233,7 @@ class _Stress:
         moved = market.moved(new_spots, scenario.rate)
         everything = scenario.correlation or scenario.rate or scenario.days
         assets = None if everything else {asset for asset in market.assets if spots[asset] or vols[asset]}
-        return cls(model.on(moved).replace(**values), scenario.days, assets)
+        return cls(model.on(moved).with_inputs(values), scenario.days, assets)
 
     def touches(self, option: BasketOption) -> bool:
         return self.assets is None or not self.assets.isdisjoint(option.weights)

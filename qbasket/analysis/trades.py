@@ -25,6 +25,9 @@ KINDS = {"call": "call", "c": "call", "calls": "call", "put": "put", "p": "put",
 # The words for a sale, and the headings under which an S is one too.
 SALES = {"sell", "sells", "sold", "sale", "short", "written"}
 SIDES = ("side", "direction", "buysell", "longshort", "bs")
+STYLES = {"american", "bermudan"}
+# A cell made only of these words describes the trade, as "sell to open" does and "short of cash" does not.
+JARGON = {*KINDS, *SALES, *STYLES, "european", "style", "exercise", "option", "basket", "spread", "to", "open", "close"}
 YES, NO = {"true", "yes", "y", "x"}, {"false", "no", "n"}
 # A number as people write one: 1,200.5 or (0,5) or -2e3 or 50 %.
 LOOKS_LIKE_A_NUMBER = re.compile(r"[-+−–($€£\s]*[\d.,'’\s]*\d[\d.,'’\s]*(e[-+]?\d+)?[-)%$€£\s]*", re.IGNORECASE)
@@ -164,10 +167,11 @@ class Trades:
         self.mark(
             np.flatnonzero(np.isin(codes, numbers)), f"the column {column!r} holds a number but is no asset: {remedy}"
         )
-        words = [str(cell).strip().casefold() for cell in distinct]
+        cells = [set(re.findall(r"[^\W_]+", str(cell).casefold())) for cell in distinct]
+        described = [words if len(words) == 1 or words <= JARGON else set() for words in cells]
 
-        def says(any_of: Collection[str]) -> Bools:
-            return np.array([word in any_of for word in words], bool)[codes]
+        def says(any_of: Collection[str], among: list[set[str]] = described) -> Bools:
+            return np.array([not words.isdisjoint(any_of) for words in among], bool)[codes]
 
         def refuse(rows: Bools, statement: str) -> None:
             self.mark(np.flatnonzero(rows), f"the column {column!r} says {statement}, or name it in carry")
@@ -175,9 +179,9 @@ class Trades:
         heading = re.sub(r"[\W_]", "", str(column).casefold()).removeprefix("is")
         sold = says(SALES | ({"s"} if heading in SIDES else YES if heading in SALES else set()))
         refuse(sold & (self.quantities > 0), "that this is sold; give it a negative quantity")
-        refuse(says({"american", "bermudan"}), "that this is not a European option; remove the row")
+        refuse(says(STYLES), "that this is not a European option; remove the row")
         if "kind" not in self.terms:
-            kinds = says({*KINDS, *(YES | NO if heading in SIGNS else ())})
+            kinds = says({*KINDS, *(YES | NO if heading in SIGNS else ())}) | says({"put", "puts"}, cells)
             refuse(kinds, "call or put, but there is no 'kind' column; add one")
 
 

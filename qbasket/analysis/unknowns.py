@@ -63,7 +63,7 @@ class Unknowns:
     def live_process(self, vector: Floats, fitted: Bools) -> StochasticProcess:
         """A new process on the same market. Whatever was not fitted stays as it was assigned."""
         changes = {part.name: part.assignment(vector[at], fitted[at]) for part, at in self.parts if fitted[at].any()}
-        return self.process.replace(**changes)
+        return self.process.with_inputs(changes)
 
 
 @attrs.frozen(eq=False)

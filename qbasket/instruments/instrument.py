@@ -66,7 +66,10 @@ class Instrument(Observable, abc.ABC):
         return self._labelled(f"{SENSITIVITY}{name}", method)
 
     def _labelled(self, request: str, method: Method) -> Any:
-        return self._greek(request, choice(method, "method", METHODS)).labelled(request)
+        greek = self._greek(request, choice(method, "method", METHODS))
+        if greek.warnings:
+            warn(greek.warnings)  # at every call, since a Series cannot carry them as a result does
+        return greek.labelled(request)
 
     def _greek(self, request: str, method: Method) -> Greek:
         """The cached Greek. It goes stale with the price, whose errors and warnings come first."""
@@ -78,10 +81,7 @@ class Instrument(Observable, abc.ABC):
         if link.changes == changes:
             link.extras = cache
         if (request, method) not in cache:
-            greek = self._find_greek(request, method, cache)
-            if greek.warnings:
-                warn(greek.warnings)
-            cache[request, method] = greek
+            cache[request, method] = self._find_greek(request, method, cache)
         return cache[request, method]  # type: ignore[no-any-return]
 
     def _price_and_warn(self) -> PricingResult:

@@ -124,15 +124,16 @@ class Portfolio(Instrument):
             return failures
 
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
-        greeks, quantities = [], []
+        greeks, quantities, messages = [], [], []
         for name, (instrument, quantity) in self._positions.items():
             try:
                 if instrument._market_assets():  # an empty portfolio cannot know a sensitivity's shape
                     greeks.append(instrument._greek(request, method))
                     quantities.append(quantity)
+                    messages += [about(f"position {name!r}", message) for message in greeks[-1].warnings]
             except QBasketError as error:
                 raise type(error)(about(f"position {name!r}", str(error))) from error
-        return weighted_sum(greeks, quantities, self._market_assets(), request)
+        return weighted_sum(greeks, quantities, self._market_assets(), request)._replace(warnings=tuple(messages))
 
     def _market_assets(self) -> Collection[str]:
         markets = {id(assets := position.instrument._market_assets()): assets for position in self._positions.values()}

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -173,7 +173,13 @@ class StochasticProcess(Observable):
 
     def replace(self, **changes: Any) -> Self:
         """A new process with some parameters, or the market, changed. It shares this one's Quotes."""
-        twin = copy.copy(self)
+        twin = self.with_inputs(changes)
+        twin._doubt_units(changes)
+        return twin
+
+    def with_inputs(self, inputs: Mapping[str, Any]) -> Self:
+        """`replace` for values that a search or a scenario chose, so that none is taken for a user's slip."""
+        twin, changes = copy.copy(self), dict(inputs)
         if "market" in changes:
             _check_market(twin, None, changes["market"])
             object.__setattr__(twin, "market", changes.pop("market"))
@@ -217,14 +223,17 @@ class StochasticProcess(Observable):
         self.check_parameters()
 
     def _assign(self, name: str, value: Any) -> None:
-        if name == "vols" and not self.additive:
-            warn_of_percentages(self.parameters[name].keep(value, name), name, HIGHEST_VOL)
         if name in self._inputs:
             # Tried on a copy, so that a failure leaves this process as it was.
             twin = self.replace(**{name: value})
             self._inputs, self._fixed_values, self._fixed_for = twin._inputs, twin._fixed_values, self.market
         else:
             self._store(name, value)
+            self._doubt_units([name])
+
+    def _doubt_units(self, names: Collection[str]) -> None:
+        if "vols" in names and not self.additive:
+            warn_of_percentages(self._inputs["vols"], "vols", HIGHEST_VOL, minimum=0)
 
     def _store(self, name: str, value: Any) -> None:
         if name not in self.parameters:

@@ -118,6 +118,25 @@ def test_a_sale_with_a_positive_quantity_is_not_valued_as_a_purchase(column, wor
     assert qb.price_book(frame, engine, carry=[column])["error"].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("European Put", "call or put"),
+        ("Dec put on X", "call or put"),
+        ("American-style option", "not a European"),
+        ("Sell to open", "is sold"),
+        ("call the client", None),
+        ("short of cash", None),
+        ("American Airlines", None),
+        ("input", None),
+    ],
+)
+def test_a_phrase_fails_its_row_only_if_it_may_describe_the_trade(text, words, process):
+    frame = pd.DataFrame({"strike": [90], "expiry": 1, "X": 1, "details": text})
+    error = qb.price_book(frame, qb.QuadratureEngine(process))["error"][0]
+    assert words in error if words else error is None
+
+
 @pytest.mark.parametrize("cells", [[True, 1], [1, True]])
 def test_true_and_one_in_a_column_are_told_apart(cells, process):
     frame, engine = pd.DataFrame({"strike": 90, "expiry": 1, "X": [1, 1]}), qb.QuadratureEngine(process)

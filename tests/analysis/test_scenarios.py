@@ -101,3 +101,12 @@ def test_a_move_in_the_names_place_is_refused_but_a_number_may_label_a_move():
 def test_a_move_that_seems_to_be_in_percent_is_warned_of(moves):
     with pytest.warns(qb.AccuracyWarning, match=r"is 5, which is a move of \+500%; for \+5% write 0.05"):
         qb.run_scenarios(exchange_option()[2], [qb.Scenario("s", **moves)])
+
+
+def test_normal_vols_excuse_only_the_moves_of_their_own_assets():
+    process, portfolio = qb.BachelierProcess(qb.MarketData({"Power": 40.0}, 0.0), 20, 1), qb.Portfolio()
+    portfolio.add(qb.BasketOption({"Power": 1}, 40, 1.0, engine=qb.BachelierEngine(process)))
+    portfolio.add(exchange_option()[2])
+    qb.run_scenarios(portfolio, [qb.Scenario("s", vols={"Power": 5})])
+    with pytest.warns(qb.AccuracyWarning, match="vols is 5"):
+        qb.run_scenarios(portfolio, [qb.Scenario("s", vols={"X": 5})])

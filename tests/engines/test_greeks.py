@@ -311,10 +311,29 @@ class Wavy(qb.BasketEngine):
         return qb.PricingResult(exact + np.sin(basket.amounts[0] - 100))
 
 
+class WavyOneByOne(Wavy):
+    def calculate(self, option):
+        return super().calculate(option)
+
+
+class WavyHook(WavyOneByOne):
+    def analytic_greek(self, option, name):
+        return [5.0]
+
+
+@pytest.mark.parametrize("model", [Wavy, WavyOneByOne, WavyHook])
 @pytest.mark.parametrize(("kind", "limit"), [("call", "2"), ("put", "-2")])
-def test_a_delta_outside_the_no_arbitrage_range_is_warned_of(kind, limit):
-    engine = Wavy(qb.BlackScholesProcess(qb.MarketData({"A": 50.0}, 0.0), 0.2, 1))
-    with pytest.warns(qb.AccuracyWarning, match=f"Wavy gives 'A' a delta of .*between 0 and {limit};"):
-        qb.BasketOption({"A": 2}, 100, 1.0, kind, engine).delta()
+def test_a_delta_outside_the_no_arbitrage_range_is_warned_of(kind, limit, model):
+    engine, portfolio = model(qb.BlackScholesProcess(qb.MarketData({"A": 50.0}, 0.0), 0.2, 1)), qb.Portfolio()
+    portfolio.add(option := qb.BasketOption({"A": 2}, 100, 1.0, kind, engine), name="mine")
+    with pytest.warns(qb.AccuracyWarning, match=f"^position 'mine': Wavy.* a delta of .*between 0 and {limit};"):
+        portfolio.delta()
+    with pytest.warns(qb.AccuracyWarning, match="^Wavy.* gives 'A' a delta"):
+        option.delta()
     trades = pd.DataFrame({"A": [2], "strike": 100, "expiry": 1.0, "kind": kind})
     assert "must be between" in qb.price_book(trades, engine, ["delta"])["warning"][0]
+
+
+def test_the_noise_in_a_negligible_legs_delta_is_not_warned_of():
+    option = basket_option([82, 78], [0.28, 0.3], 0.9, [1, 1e-13], 80)
+    assert abs(option.delta("bump")["A1"]) < 1e-11

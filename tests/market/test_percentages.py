@@ -17,6 +17,20 @@ def test_a_vol_in_percent_is_warned_of_in_any_form(vols):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.parametrize(
+    "slip",
+    [
+        lambda process: process.replace(vols=28),
+        lambda process: setattr(process, "vols", 28),
+        lambda process: setattr(process.market, "rate", 28),
+    ],
+)
+def test_a_later_slip_is_warned_of_at_the_users_line(slip):
+    with pytest.warns(qb.AccuracyWarning, match="is 28") as caught:
+        slip(qb.BlackScholesProcess(qb.MarketData(SPOTS, 0.03), 0.3, 0.5))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 @pytest.mark.parametrize("name", ["rate", "dividend_yields"])
 def test_a_refused_warning_leaves_the_market_as_it_was(name):
     market = qb.MarketData(SPOTS, 0.03, 0.03)

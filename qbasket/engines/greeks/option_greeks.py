@@ -9,6 +9,7 @@ import numpy as np
 
 from qbasket.engines.core.baskets import Baskets, as_baskets
 from qbasket.engines.greeks.batch_greeks import BatchGreeks, Input, no_hook, no_room, payoff_greek
+from qbasket.engines.greeks.ranges import impossible_deltas
 from qbasket.engines.greeks.repricers import NOISY_STEP, SMOOTH_STEP, CopyRepricer
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
@@ -34,7 +35,8 @@ def option_greek(
     assets: tuple[str, ...] = cache["assets"]
     labels = assets if target.leg_axes else None
     if method != "bump" and (given := engine.analytic_greek(option, request)) is not None:
-        return Greek(_checked(given, engine, target, assets), labels)
+        values = _checked(given, engine, target, assets)
+        return Greek(values, labels, _out_of_range(engine, option, target, values, assets))
     if target.wanted == "weights" and not all(option.weights.values()):
         token = TOKEN_WEIGHT * (max(map(abs, option.weights.values())) or 1)
         option, cache = attrs.evolve(option, weights={k: w or token for k, w in option.weights.items()}), {}
@@ -51,7 +53,19 @@ def option_greek(
         held = [leg for leg, asset in enumerate(assets) if option.weights[asset]]
         nonzero, values = values, np.zeros(target.shape(len(assets)))
         values[np.ix_(*[held] * target.leg_axes)] = nonzero
+    if not engine.prices_in_batches:
+        return Greek(np.asarray(values + 0.0), labels, _out_of_range(engine, option, target, values, assets))
     return Greek(np.asarray(values + 0.0), labels, (batch.warnings.pop(0),) if batch.warnings else ())
+
+
+def _out_of_range(
+    engine: PricingEngine, option: BasketOption, target: Input, values: Floats, assets: tuple[str, ...]
+) -> tuple[str, ...]:
+    """The check that a batch makes for itself."""
+    if target.request != "delta":
+        return ()
+    held = values[None, [option.weights[asset] != 0 for asset in assets]]
+    return tuple(message for _, message in impossible_deltas(engine.label, as_baskets(option, engine.process), held))
 
 
 def _on_copies(engine: PricingEngine, option: BasketOption, baskets: Baskets, target: Input, method: Method) -> Floats:

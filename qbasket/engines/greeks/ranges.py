@@ -9,14 +9,17 @@ from qbasket.numerics.arrays import Floats
 
 # The breach that is warned of, as a part of the range.
 NOTABLE_BREACH = 0.02
+# As a part of the notional: a bump on a smaller holding sees only rounding.
+LEAST_HOLDING = 1e-9
 
 
 def impossible_deltas(engine: str, baskets: Baskets, deltas: Floats) -> Iterator[tuple[int, str]]:
     """Each row with a delta that is not between 0 and that of certain exercise, and a warning for it."""
     contracts = baskets.contracts
     fulls = (contracts.signs * contracts.discounts)[:, None] * contracts.weights * contracts.growth
-    outside = np.abs(deltas - 0.5 * fulls) > (0.5 + NOTABLE_BREACH) * np.abs(fulls)
-    for row in np.flatnonzero(outside.any(axis=1)).tolist() if outside.any() else ():
+    breaches = np.abs(deltas - 0.5 * fulls) - (0.5 + NOTABLE_BREACH) * np.abs(fulls)
+    outside = breaches * np.abs(baskets.spots) > LEAST_HOLDING * baskets.notionals[:, None]
+    for row in np.flatnonzero(outside.any(axis=1)).tolist():
         leg = int(outside[row].argmax())
         asset = contracts.model.market.assets[contracts.assets[row, leg]]
         found = f"{engine} gives {asset!r} a delta of {deltas[row, leg]:.3g}"

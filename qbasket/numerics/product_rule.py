@@ -58,7 +58,8 @@ def product_calls(
         gross = load_amounts(amounts[row], strikes[row], grid.amounts)
         rank, z = factorise(grid.amounts, covariances[row], TILTED, grid.factors, grid.scratch)
         tolerance = fraction * notionals[row] / (discounts[row] * gross)
-        shape = find_shape(grid.amounts, grid.factors[0], z, tolerance, work)
+        # With one factor there is no second rule whose gap would show a root's error.
+        shape = find_shape(grid.amounts, grid.factors[0], z, tolerance if rank > 1 else FLOOR, work)
         value, error, spent = _refine(rank, shape, tolerance, first_nodes, most_nodes, grid, work)
         for leg in range(amounts.shape[1]):
             error = error if covariances[row, leg, leg] <= LARGEST_VARIANCE else np.inf

@@ -8,9 +8,11 @@ from scipy.spatial.distance import squareform
 
 import qbasket as qb
 from qbasket.engines import auto
-from qbasket.engines.bounds.projection import Terms, cut_at
+from qbasket.engines.bounds import directions
+from qbasket.engines.bounds.projection import Projection, Terms, cut_at
 from tests.reference import last_asset_call
 from tests.search import two_rules
+from tests.search.cases import Case
 from tests.support import (
     CALDANA_TABLES,
     HUGE_LEVELS_ARE_MEANT,
@@ -161,3 +163,24 @@ def test_the_product_rule_agrees_with_sobol_points_on_volatile_baskets(legs):
     estimates, tolerances = two_rules.compare(400, legs)
     assert np.mean(estimates > 1) < 0.01
     assert tolerances.max() < 2
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
+def test_a_single_factors_root_is_as_close_as_its_error_estimate_says(tolerance):
+    for strike in np.linspace(20, 300, 50):
+        result = basket_option([90], 1.52, 1, [1], strike, 4.0, tolerance=tolerance).result()
+        assert abs(result.value - black_call(90, strike, 4 * 1.52**2)) <= result.error_estimate
+
+
+def test_a_heavy_tail_is_simulated_from_the_capped_side_where_that_does_better():
+    case = Case.of(200162, qb.QuadratureEngine)  # 19 long legs with 13 common jumps a year
+    result = case.draw.option(case.engine).result()
+    assert result.details["nodes"] < 2**20
+    assert not result.warnings
+
+
+def test_the_climb_takes_fewer_steps_on_a_large_table():
+    case = Case.of(101106, qb.LowerBoundEngine)  # 100 legs with jumps, three minutes from expiry
+    basket = case.engine.basket(case.draw.option(case.engine))
+    terms = Terms(basket.law, np.append(basket.amounts, -basket.strike))
+    assert directions._affordable_steps(terms, Projection.best(terms, basket.amounts)) < directions.MOST_BLURRED_STEPS

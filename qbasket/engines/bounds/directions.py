@@ -16,8 +16,10 @@ FLAT = 1e-10
 MOST_STEPS, MOST_BLURRED_STEPS = 60, 10
 # From a bare characteristic function, a gradient costs two inversions a leg.
 MOST_DIFFERENCED_LEGS = 10
-# What such a climb may spend, in points of a transform whose cost is 1; and the fewest steps that make one worthwhile.
+# What a climb may spend, in points of a transform whose cost is 1; and the fewest steps that make one worthwhile.
 BUDGET, FEWEST_STEPS = 2**22, 3
+# A step's cost for each entry of a profile's table, where a law knows its parts.
+STEP_COST_BY_PARTS = 0.5
 RETILTS = 3
 
 
@@ -53,9 +55,8 @@ def _affordable_steps(terms: Terms, start: Projection) -> int:
     if not isinstance(profile, FourierProfile):
         return MOST_STEPS
     most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
-    if law.covariance is not None:
-        return most
-    return min(int(BUDGET / (profile.table.size * (2 * legs + 1) * law.transform_cost)), most)
+    cost = STEP_COST_BY_PARTS if law.covariance is not None else (2 * legs + 1) * law.transform_cost
+    return min(int(BUDGET / (profile.table.size * cost)), most)
 
 
 def _assured(projection: Projection) -> float:

@@ -25,7 +25,9 @@ def compiled(function: Function) -> Function:
 
 def compiled_on_lanes(function: Function) -> Function:
     """Like `compiled`, where every loop is short or is written on `Lanes`, so that none should be unrolled."""
-    return _cached(_jit(function, _ShortLoopLibrary, fastmath={"contract"}))
+    # Before this release, llvmlite puts a function's new attribute on its return value.
+    library = _ShortLoopLibrary if numba.version_info.short >= (0, 66) else _KernelLibrary
+    return _cached(_jit(function, library, fastmath={"contract"}))
 
 
 def allocating(function: Function) -> Function:

@@ -27,7 +27,7 @@ class _Route(NamedTuple):
 def conditional_call(basket: Basket, tolerance: float, budget: int) -> tuple[Estimate, list[str]]:
     """The undiscounted call and any warnings, within a `budget` of paths times the numbers in each."""
     controlled, legs = _uncontrolled(basket), len(basket.amounts)
-    most = 2 ** (budget // max(legs + controlled.paths.sampler.uniforms, 16)).bit_length()
+    most = 2 ** (budget // max(legs + controlled.paths.sampler.uniforms, 16) - 1).bit_length()
     with contextlib.suppress(ConvergenceError):
         controlled = attrs.evolve(controlled, control=[best_lower_bound(basket)])
     routes, tails = [_Route(controlled)], controlled.heavy_tails

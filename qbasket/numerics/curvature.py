@@ -39,6 +39,7 @@ def product_curvatures(
         gross = load_amounts(amounts[row], strikes[row], grid.amounts)
         rank, z = load_plan(plans[row], grid)
         shape = find_shape(grid.amounts, grid.factors[0], z, ROOT_TOLERANCE, work)
+        last_gap = earlier_gap = 0.0
         while True:
             _integrate(rank, shape, grid, work, current)
             largest = moved = 0.0
@@ -48,7 +49,10 @@ def product_curvatures(
                     moved = max(moved, abs(gross * current[i, j] - curvatures[row, i, j]))
                     curvatures[row, i, j] = curvatures[row, j, i] = gross * current[i, j]
             # Against a thousandth of the gross at least: a far option's gamma need not be relatively exact.
-            gaps[row], size = moved / max(largest, 1e-3 * gross) if rank > 1 else 0.0, lengthen(rank, grid)
+            gap, size = moved / max(largest, 1e-3 * gross) if rank > 1 else 0.0, lengthen(rank, grid)
+            # Where two roots can merge, the density is unbounded, and successive rules may agree by chance.
+            gaps[row] = gap if shape.crossing else max(gap, last_gap, earlier_gap)
+            last_gap, earlier_gap = gap if gap < np.inf else 0.0, last_gap
             if gaps[row] <= accuracy or size > most_nodes:
                 break
         for k in range(legs + 1):

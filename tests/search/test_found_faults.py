@@ -184,3 +184,14 @@ def test_the_climb_takes_fewer_steps_on_a_large_table():
     basket = case.engine.basket(case.draw.option(case.engine))
     terms = Terms(basket.law, np.append(basket.amounts, -basket.strike))
     assert directions._affordable_steps(terms, Projection.best(terms, basket.amounts)) < directions.MOST_BLURRED_STEPS
+
+
+def test_gamma_near_a_fold_does_not_stop_where_two_rules_agree_by_chance():
+    spots, strike = np.array([0.12178905645406442, 0.1431391219442]), -0.02562382043277661
+    vols, correlation = np.array([0.5100190363174488, 0.41459925503217365]), 0.9999107173518308
+    covariance, step = np.outer(vols, vols) * [[1, correlation], [correlation, 1]], 2e-5
+    down, centre, up = (
+        last_asset_call(spots * [1 + side * step, -1], covariance, strike, nodes=200_001) for side in (-1, 0, 1)
+    )
+    gamma = basket_option(spots, vols, correlation, [1, -1], strike).gamma().iloc[0, 0]
+    assert gamma == pytest.approx((down - 2 * centre + up) / (spots[0] * step) ** 2, rel=0.02)

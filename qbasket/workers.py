@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numba
 
+from qbasket import blas
 from qbasket.numerics.compiler import someone_is_watching
 
 Task = TypeVar("Task")
@@ -38,9 +39,11 @@ def as_a_worker() -> Iterator[None]:
 def in_parallel(work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterator[Outcome]:
     """The outcomes in the tasks' order, so that a sum of them does not depend on the number of threads."""
     threads = min(thread_count(), len(tasks))
-    if threads <= 1:
-        yield from map(work, tasks)
-        return
+    with blas.on_one_thread() if len(tasks) > 1 else contextlib.nullcontext():
+        yield from _on_threads(work, tasks, threads) if threads > 1 else map(work, tasks)
+
+
+def _on_threads(work: Callable[[Task], Outcome], tasks: Sequence[Task], threads: int) -> Iterator[Outcome]:
     # A pool that lasts only as long as the work is safe across a fork.
     pool = ThreadPoolExecutor(threads, "qbasket", initializer=setattr, initargs=(_worker, "busy", True))
     try:

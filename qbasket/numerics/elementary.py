@@ -36,6 +36,8 @@ def _fit(function: Any, degree: int, low: float, high: float) -> tuple[float, ..
 
 EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 # N(-x) exp(x²/2) / t as a polynomial in t = 1 / (1 + x/4), for x from 0 to 36.
 MILLS_CENTRE = 0.55
 MILLS_SERIES = _fit(lambda t: erfcx((1 / t - 1) / MILLS_SCALE / math.sqrt(2)) / (2 * t), 17, 0.1, 1.0)
@@ -143,3 +145,27 @@ def make_normal(uniforms: Floats) -> None:
         for i in range(len(block)):
             lower = _lower_quantile(scratch[i])
             block[i] = -lower if block[i] > 0.5 else lower
+
+
+@traced
+def _sine(x: float) -> float:
+    return x * _polynomial(SINE_SERIES, x * x)
+
+
+@traced
+def _cosine(x: float) -> float:
+    return _polynomial(COSINE_SERIES, x * x)
+
+
+@compiled
+def make_normal_pairs(radii: Floats, angles: Floats) -> None:
+    """Replace independent uniforms in [0, 1) by independent normals, to 1e-11, by Box and Muller's (1958) method.
+
+    It is quicker than `make_normal`, but would spoil the evenness of Sobol points.
+    """
+    for i in range(len(radii)):
+        radii[i] = math.sqrt(abs(2 * log(1 - radii[i])))
+    for i in range(len(radii)):
+        half_angle = math.pi * (angles[i] - 0.5)  # within the series' reach
+        sine, cosine, radius = _sine(half_angle), _cosine(half_angle), radii[i]
+        radii[i], angles[i] = radius * (1 - 2 * sine * sine), radius * (2 * sine * cosine)

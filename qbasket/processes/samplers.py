@@ -5,10 +5,11 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.special import ndtri
 
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.elementary import make_normal
+from qbasket.numerics.elementary import make_normal_pairs
 from qbasket.processes.jumps import Jumps
 
 
@@ -28,7 +29,10 @@ class Sampler(abc.ABC):
     def draw(self, paths: int, rng: np.random.Generator) -> Floats:
         """Pseudo-random paths."""
         points = rng.random((self.normals + self.uniforms, paths))
-        make_normal(points[: self.normals].reshape(-1))  # twice as fast as NumPy's normals
+        normals = points[: self.normals].reshape(-1)
+        pairs = len(normals) // 2
+        make_normal_pairs(normals[:pairs], normals[pairs : 2 * pairs])  # several times as fast as NumPy's normals
+        normals[2 * pairs :] = ndtri(np.maximum(normals[2 * pairs :], 2.0**-54))
         np.maximum(points[self.normals :], 2.0**-54, out=points[self.normals :])
         return self.from_points(points)
 

@@ -47,3 +47,10 @@ def test_the_quick_distribution_function_has_a_small_absolute_error_and_keeps_na
 def test_the_distribution_function_has_its_limits_and_keeps_nan():
     values = apply(elementary.normal_cdf, np.array([-np.inf, -1e9, -50, 50, 1e9, np.inf, np.nan]))
     np.testing.assert_allclose(values, [0, 0, 0, 1, 1, 1, np.nan], rtol=0, atol=1e-300)
+
+
+def test_normal_pairs_are_box_and_mullers():
+    uniforms = np.hstack([np.random.default_rng(0).random((2, 10_001)), [[0, 1 - 2.0**-53], [0, 0]]])
+    radii, angles = np.sqrt(-2 * np.log1p(-uniforms[0])), 2 * np.pi * (uniforms[1] - 0.5)
+    elementary.make_normal_pairs(*uniforms)
+    np.testing.assert_allclose(uniforms, [radii * np.cos(angles), radii * np.sin(angles)], rtol=0, atol=1e-11)

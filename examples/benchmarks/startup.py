@@ -12,6 +12,9 @@ import time
 start = time.perf_counter()
 import qbasket as qb
 print(f"import {time.perf_counter() - start:.2f}")
+start = time.perf_counter()
+qb.MarketData, qb.BlackScholesProcess, qb.BasketOption, qb.QuadratureEngine  # a name's modules load at its first use
+print(f"the names that a price needs {time.perf_counter() - start:.2f}")
 for engine, assets in (("QuadratureEngine", 2), ("QuadratureEngine", 10), ("HermiteEngine", 2)):
     market = qb.MarketData({f"A{i}": 100.0 for i in range(assets)}, rate=0.0)
     process = qb.BlackScholesProcess(market, vols=0.2, correlation=0.5)

@@ -87,8 +87,20 @@ def live(node):
     return node.live
 
 
-def fresh(node):
-    return node.built(fresh)
+def fresh(node, held=frozenset()):
+    """A new object. A bad Quote spares an option that does not hold its asset, but no new process would accept it."""
+    if node.cls is qb.BasketOption:
+        held = {asset for asset, weight in node.fields["weights"].items() if weight}
+    if node.cls in KINDS["process"]:
+        by_asset = {"vols", "jump_intensities", "jump_vols"} & set(node.fields)
+        node = Node(node.cls, node.fields | {field: mended(node.fields[field], held) for field in by_asset})
+    return node.built(lambda part: fresh(part, held))
+
+
+def mended(value, held):
+    if isinstance(value, dict):
+        return {asset: mended(entry, held & {asset}) for asset, entry in value.items()}
+    return 0.35 if isinstance(value, Node) and value.fields["value"] < 0 and not held else value
 
 
 def outcome(instrument, request="npv"):
@@ -268,7 +280,7 @@ def wander(seed, steps):
     return world.counts
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_live_objects_give_what_fresh_ones_do(seed):
     counts = wander(seed, 150)
     assert all(counts[event] for event in ("prices", "greeks", "heard", "refused"))

@@ -15,21 +15,19 @@ from qbasket.errors import (
 
 if typing.TYPE_CHECKING:
     from qbasket import extending, plots, testing
-    from qbasket.analysis.books import price_book
-    from qbasket.analysis.calibration import CalibrationResult, calibrate
-    from qbasket.analysis.comparison import compare
-    from qbasket.analysis.hedging import HedgeResult, backtest_delta_hedge
-    from qbasket.analysis.history import historical_correlation, historical_vols
-    from qbasket.analysis.implied import implied_correlation, implied_vol
-    from qbasket.analysis.scenarios import Scenario, run_scenarios
+    from qbasket.analysis.books.valuation import price_book
+    from qbasket.analysis.calibration.fit import CalibrationResult, calibrate
+    from qbasket.analysis.comparison.trials import compare
+    from qbasket.analysis.estimation.history import historical_correlation, historical_vols
+    from qbasket.analysis.hedging.backtest import HedgeResult, backtest_delta_hedge
+    from qbasket.analysis.implied.inversion import implied_correlation, implied_vol
+    from qbasket.analysis.risk.scenarios import Scenario, run_scenarios
     from qbasket.engines.arithmetic_geometric import ArithmeticGeometricEngine
     from qbasket.engines.auto import AutoEngine
     from qbasket.engines.bachelier import BachelierEngine
     from qbasket.engines.bjerksund_stensland import BjerksundStenslandEngine
     from qbasket.engines.catalogue import all_engines
     from qbasket.engines.conditional_moment import ConditionalMomentEngine
-    from qbasket.engines.core.base import PricingEngine
-    from qbasket.engines.core.batch import BasketEngine, BatchEngine
     from qbasket.engines.fourier import FourierEngine
     from qbasket.engines.gauss_hermite import GaussHermiteEngine
     from qbasket.engines.geometric import GeometricEngine
@@ -46,13 +44,15 @@ if typing.TYPE_CHECKING:
     from qbasket.instruments.instrument import Instrument
     from qbasket.instruments.portfolio import Portfolio
     from qbasket.instruments.result import PricingResult
-    from qbasket.io.market_reader import load_process
-    from qbasket.io.market_writer import save_process
-    from qbasket.io.trades import read_trades
+    from qbasket.io.markets.reader import load_process
+    from qbasket.io.markets.writer import save_process
+    from qbasket.io.trades.reader import read_trades
     from qbasket.market.correlation import nearest_correlation
     from qbasket.market.curves import VolCurve, YieldCurve
     from qbasket.market.market_data import MarketData
     from qbasket.market.quote import Quote
+    from qbasket.pricing.batch import BasketEngine, BatchEngine
+    from qbasket.pricing.engine import PricingEngine
     from qbasket.processes.bachelier import BachelierProcess
     from qbasket.processes.base import StochasticProcess
     from qbasket.processes.black_scholes import BlackScholesProcess
@@ -72,27 +72,27 @@ else:
         "extending": "extending",
         "plots": "plots",
         "testing": "testing",
-        "price_book": "analysis.books",
-        "CalibrationResult": "analysis.calibration",
-        "calibrate": "analysis.calibration",
-        "compare": "analysis.comparison",
-        "HedgeResult": "analysis.hedging",
-        "backtest_delta_hedge": "analysis.hedging",
-        "historical_correlation": "analysis.history",
-        "historical_vols": "analysis.history",
-        "implied_correlation": "analysis.implied",
-        "implied_vol": "analysis.implied",
-        "Scenario": "analysis.scenarios",
-        "run_scenarios": "analysis.scenarios",
+        "price_book": "analysis.books.valuation",
+        "CalibrationResult": "analysis.calibration.fit",
+        "calibrate": "analysis.calibration.fit",
+        "compare": "analysis.comparison.trials",
+        "HedgeResult": "analysis.hedging.backtest",
+        "backtest_delta_hedge": "analysis.hedging.backtest",
+        "historical_correlation": "analysis.estimation.history",
+        "historical_vols": "analysis.estimation.history",
+        "implied_correlation": "analysis.implied.inversion",
+        "implied_vol": "analysis.implied.inversion",
+        "Scenario": "analysis.risk.scenarios",
+        "run_scenarios": "analysis.risk.scenarios",
         "ArithmeticGeometricEngine": "engines.arithmetic_geometric",
         "AutoEngine": "engines.auto",
         "BachelierEngine": "engines.bachelier",
         "BjerksundStenslandEngine": "engines.bjerksund_stensland",
         "all_engines": "engines.catalogue",
         "ConditionalMomentEngine": "engines.conditional_moment",
-        "PricingEngine": "engines.core.base",
-        "BasketEngine": "engines.core.batch",
-        "BatchEngine": "engines.core.batch",
+        "PricingEngine": "pricing.engine",
+        "BasketEngine": "pricing.batch",
+        "BatchEngine": "pricing.batch",
         "FourierEngine": "engines.fourier",
         "GaussHermiteEngine": "engines.gauss_hermite",
         "GeometricEngine": "engines.geometric",
@@ -109,9 +109,9 @@ else:
         "Instrument": "instruments.instrument",
         "Portfolio": "instruments.portfolio",
         "PricingResult": "instruments.result",
-        "load_process": "io.market_reader",
-        "save_process": "io.market_writer",
-        "read_trades": "io.trades",
+        "load_process": "io.markets.reader",
+        "save_process": "io.markets.writer",
+        "read_trades": "io.trades.reader",
         "nearest_correlation": "market.correlation",
         "VolCurve": "market.curves",
         "YieldCurve": "market.curves",

@@ -1,10 +1,10 @@
 """What the hooks of your own engine or process receive and return."""
 
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.greeks.derivatives import CallDerivatives
-from qbasket.engines.greeks.repricers import FixedRule
-from qbasket.processes.jumps import Jumps, NormalJumps
-from qbasket.processes.laws import Law, Laws
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.greeks.chain_rule import CallDerivatives
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.prices import Prices
+from qbasket.processes.laws.base import Law, Laws
+from qbasket.processes.laws.jumps import Jumps, NormalJumps
 
 __all__ = ["Basket", "Baskets", "CallDerivatives", "FixedRule", "Jumps", "Law", "Laws", "NormalJumps", "Prices"]

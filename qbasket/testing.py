@@ -9,7 +9,7 @@ import numpy as np
 from qbasket.checks import brief, number, whole_number
 from qbasket.errors import InputError, QBasketError
 from qbasket.numerics.arrays import Complexes, Floats, Numbers
-from qbasket.numerics.domain import looks_like_moments
+from qbasket.numerics.fourier.domain import looks_like_moments
 from qbasket.processes.base import StochasticProcess
 from qbasket.processes.stepped import SteppedProcess
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numba
 
 from qbasket import blas
-from qbasket.numerics.compiler import someone_is_watching
+from qbasket.numerics.jit.compiler import someone_is_watching
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

@@ -9,7 +9,7 @@ import pytest
 import threadpoolctl
 
 import qbasket as qb
-from qbasket.engines.core.chunks import QUICK_ROWS
+from qbasket.pricing.chunks import QUICK_ROWS
 from qbasket.workers import in_parallel
 from tests.support import exchange_option, exchange_price
 

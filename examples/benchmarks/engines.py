@@ -19,8 +19,8 @@ from hard_options import EXTREME_FAMILIES, HARD_FAMILIES, random_option
 from harness import FAMILIES, machine, random_case, reprice_seconds
 
 import qbasket as qb
-from qbasket.engines.approximation.trust import FAR_OFF_NOTIONAL, FAR_OFF_PRICE
 from qbasket.engines.catalogue import ENGINES
+from qbasket.techniques.accuracy.far_off import FAR_OFF_NOTIONAL, FAR_OFF_PRICE
 
 PAGE = pathlib.Path(__file__).parents[2] / "docs" / "choosing-an-engine.md"
 JUMPS = "jumps4"

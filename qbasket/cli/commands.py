@@ -9,8 +9,8 @@ from typing import Any
 import click
 import pandas as pd
 
-from qbasket.analysis.books import as_options, price_book
-from qbasket.analysis.scenarios import Scenario
+from qbasket.analysis.books.valuation import as_options, price_book
+from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.checks import choice, suggestion
 from qbasket.cli import reports
 from qbasket.cli.job import ENGINE_NAMES, Job, split_names

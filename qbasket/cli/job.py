@@ -13,12 +13,12 @@ from qbasket.checks import suggestion
 from qbasket.cli.messages import tell, warnings_told
 from qbasket.cli.terminal import counted
 from qbasket.engines.catalogue import ENGINES
-from qbasket.engines.core.base import PricingEngine
 from qbasket.errors import InputError
-from qbasket.io.market_reader import MarketFile
+from qbasket.io.markets.reader import MarketFile
 from qbasket.io.results import check_output, write_results
-from qbasket.io.tables import column_key
-from qbasket.io.trades import read_trades
+from qbasket.io.tables.table import column_key
+from qbasket.io.trades.reader import read_trades
+from qbasket.pricing.engine import PricingEngine
 from qbasket.processes.base import StochasticProcess
 
 ENGINE_NAMES = {re.sub(r"\B(?=[A-Z])", "-", cls.__name__.removesuffix("Engine")).lower(): cls for cls in ENGINES}

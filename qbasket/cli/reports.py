@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qbasket.analysis.books import BookLine, as_options, price_book
-from qbasket.analysis.comparison import compare
-from qbasket.analysis.comparison_table import COLUMNS
-from qbasket.analysis.scenarios import Scenario, run_scenarios
-from qbasket.engines.core.base import PricingEngine
+from qbasket.analysis.books.valuation import BookLine, as_options, price_book
+from qbasket.analysis.comparison.table import COLUMNS
+from qbasket.analysis.comparison.trials import compare
+from qbasket.analysis.risk.scenarios import Scenario, run_scenarios
 from qbasket.instruments.portfolio import Portfolio
+from qbasket.pricing.engine import PricingEngine
 from qbasket.workers import with_progress
 
 

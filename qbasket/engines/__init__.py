@@ -1,1 +1,1 @@
-"""Pricing methods, one a file. The packages here hold the machinery that they share."""
+"""Pricing methods, one a file."""

@@ -5,17 +5,17 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.approximation.yardsticks import check_half_space, has_flat_boundary
-from qbasket.engines.bounds.half_space import GeometricMeans
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BasketEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.gaussian.rows import GaussianRows, by_product_rule
 from qbasket.engines.lower_bound import inversion_warnings
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Bools, Floats, Numbers
-from qbasket.numerics.two_asset import two_asset_call
+from qbasket.numerics.fourier.two_asset import two_asset_call
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
+from qbasket.techniques.bounds.half_space import GeometricMeans
+from qbasket.techniques.gaussian.exact_calls import GaussianRows, by_product_rule
 
 # For the exact geometric spread, as a fraction of the gross notional.
 TOLERANCE = 1e-7

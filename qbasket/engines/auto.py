@@ -3,15 +3,15 @@
 import attrs
 
 from qbasket.engines.bachelier import BachelierEngine
-from qbasket.engines.core.base import as_tolerance
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
 from qbasket.engines.fourier import FourierEngine
 from qbasket.engines.lower_bound import LowerBoundEngine
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.engines.quadrature import QuadratureEngine
-from qbasket.processes.jumps import NormalJumps
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.engine import as_tolerance
+from qbasket.pricing.prices import Prices
+from qbasket.processes.laws.jumps import NormalJumps
 
 # The random numbers in a few seconds' work, and the fewest and most paths.
 BUDGET, FEWEST_PATHS, MOST_PATHS = 2**25, 2**7, 2**20

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.approximation.moments import basket_moments
-from qbasket.engines.approximation.yardsticks import check_approximation
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.black import normal_calls
 from qbasket.numerics.settlement import ROUNDING
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.matching.basket_moments import basket_moments
 
 
 @attrs.define(eq=False)

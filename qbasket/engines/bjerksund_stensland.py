@@ -4,12 +4,12 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from qbasket.engines.approximation.shapes import Spreads, require_two_legs
-from qbasket.engines.approximation.yardsticks import check_approximation, has_flat_boundary
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
 from qbasket.numerics.arrays import Floats
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.cross_checks import check_approximation, has_flat_boundary
+from qbasket.techniques.matching.shapes import Spreads, require_two_legs
 
 
 @attrs.define(eq=False)

@@ -5,7 +5,6 @@ from qbasket.engines.auto import AutoEngine
 from qbasket.engines.bachelier import BachelierEngine
 from qbasket.engines.bjerksund_stensland import BjerksundStenslandEngine
 from qbasket.engines.conditional_moment import ConditionalMomentEngine
-from qbasket.engines.core.base import PricingEngine
 from qbasket.engines.fourier import FourierEngine
 from qbasket.engines.gauss_hermite import GaussHermiteEngine
 from qbasket.engines.geometric import GeometricEngine
@@ -18,6 +17,7 @@ from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.engines.quadrature import QuadratureEngine
 from qbasket.engines.shifted_lognormal import ShiftedLognormalEngine
 from qbasket.engines.taylor import TaylorEngine
+from qbasket.pricing.engine import PricingEngine
 from qbasket.processes.base import StochasticProcess
 
 #: The exact methods, then the bounds and approximations, then the classics.

@@ -2,16 +2,16 @@
 
 import attrs
 
-from qbasket.engines.approximation.conditioning import match_conditional_moments
-from qbasket.engines.approximation.trust import warn_if_far_off
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.gaussian.rows import require_gaussian_part
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.engines.greeks.first_derivatives import under_ceiling
 from qbasket.errors import NotApplicableError
-from qbasket.numerics.conditional_moments import CALL, LIKELY_ERROR
+from qbasket.numerics.moments.conditional_moments import CALL, LIKELY_ERROR
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.far_off import warn_if_far_off
+from qbasket.techniques.approximate_slopes import under_ceiling
+from qbasket.techniques.gaussian.exact_calls import require_gaussian_part
+from qbasket.techniques.matching.conditioning import match_conditional_moments
 
 # The work grows like the cube of the legs; with jumps, so does the memory.
 MOST_LEGS, MOST_LEGS_WITH_JUMPS = 1500, 200

@@ -3,15 +3,15 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.core.base import as_tolerance, missed_tolerance
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BasketEngine
-from qbasket.engines.core.remedies import use_another_engine
-from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Numbers
-from qbasket.numerics.two_asset import two_asset_call
+from qbasket.numerics.fourier.two_asset import two_asset_call
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.engine import as_tolerance, missed_tolerance
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.remedies import use_another_engine
 
 # Bumped prices are this much tighter than the price, if that one took no more nodes than this.
 BUMP_TIGHTENING, FEW_NODES = 1e-3, 2**15

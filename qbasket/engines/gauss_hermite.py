@@ -13,17 +13,17 @@ import attrs
 import numpy as np
 
 from qbasket.checks import whole_number
-from qbasket.engines.approximation.moments import basket_moments, moment_cost
-from qbasket.engines.approximation.trust import warn_if_far_off
-from qbasket.engines.approximation.yardsticks import check_approximation, has_close_yardstick
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.core.remedies import use_another_engine
-from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import ConvergenceError
-from qbasket.numerics import gauss_hermite as kernel
 from qbasket.numerics.arrays import Floats
+from qbasket.numerics.moments import gauss_hermite as kernel
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.prices import Prices
+from qbasket.pricing.remedies import use_another_engine
+from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_yardstick
+from qbasket.techniques.accuracy.far_off import warn_if_far_off
+from qbasket.techniques.matching.basket_moments import basket_moments, moment_cost
 
 ORDERS = tuple(2 * degree - 2 for degree in kernel.DEGREES)
 # In the units of `moment_cost`: what a first try may cost (14 moments of 6 assets), and a later one (18 of 10).

@@ -13,19 +13,19 @@ import attrs
 import numpy as np
 
 from qbasket.checks import choice, whole_number
-from qbasket.engines.approximation.moment_slopes import through_moments
-from qbasket.engines.approximation.moments import Moments, basket_moments, moment_cost
-from qbasket.engines.approximation.tails import missed_kurtosis, tail_scales
-from qbasket.engines.approximation.trust import warn_if_far_off
-from qbasket.engines.approximation.yardsticks import check_approximation, has_close_yardstick
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.core.remedies import use_another_engine
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.hermite import hermite_calls, hermite_slopes
+from qbasket.numerics.moments.hermite import hermite_calls, hermite_slopes
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.prices import Prices
+from qbasket.pricing.remedies import use_another_engine
+from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_yardstick
+from qbasket.techniques.accuracy.far_off import warn_if_far_off
+from qbasket.techniques.matching.basket_moments import Moments, basket_moments, moment_cost
+from qbasket.techniques.matching.moment_slopes import through_moments
+from qbasket.techniques.matching.three_moments import missed_kurtosis, tail_scales
 
 # With no close yardstick, four moments are checked against six if those cost no more than this.
 CHECK_COST = 250_000

@@ -5,15 +5,15 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.approximation.shapes import LongBaskets, require_lognormal
-from qbasket.engines.approximation.yardsticks import check_approximation
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.gaussian.rows import gaussian_rows
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.black import black_calls
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.gaussian.exact_calls import gaussian_rows
+from qbasket.techniques.matching.shapes import LongBaskets, require_lognormal
 
 # One sum is a product of matrices, so the work grows like the cube of the legs.
 MOST_LEGS = 3000

@@ -3,15 +3,15 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.approximation.moments import basket_moments
-from qbasket.engines.approximation.shapes import LongBaskets
-from qbasket.engines.approximation.yardsticks import check_approximation
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.core.remedies import use_another_engine
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.black import black_calls
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.prices import Prices
+from qbasket.pricing.remedies import use_another_engine
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.matching.basket_moments import basket_moments
+from qbasket.techniques.matching.shapes import LongBaskets
 
 
 @attrs.define(eq=False)

@@ -3,15 +3,15 @@
 import attrs
 
 from qbasket.checks import choice
-from qbasket.engines.approximation.yardsticks import check_half_space, has_flat_boundary
-from qbasket.engines.bounds.half_space import DIRECTIONS, best_lower_bound, lower_bound_slopes
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BasketEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.core.remedies import use_simulation
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.engines.greeks.first_derivatives import row_by_row
 from qbasket.instruments.result import PricingResult
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.prices import Prices
+from qbasket.pricing.remedies import use_simulation
+from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
+from qbasket.techniques.approximate_slopes import row_by_row
+from qbasket.techniques.bounds.half_space import DIRECTIONS, best_lower_bound, lower_bound_slopes
 
 # As a fraction of the gross notional: a numerical error worth a warning.
 NOTABLE_ERROR = 1e-5

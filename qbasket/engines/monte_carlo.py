@@ -5,16 +5,16 @@ from typing import Any
 import attrs
 
 from qbasket.checks import as_seed, choice, whole_number
-from qbasket.engines.core.base import as_tolerance, missed_tolerance
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BasketEngine
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.engines.greeks.repricers import FixedRule
-from qbasket.engines.simulation.averaging import Points, Simulation
-from qbasket.engines.simulation.derivatives import Sampling, simulated_derivatives, simulated_rule
-from qbasket.engines.simulation.paths import CONTROLS, Paths
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.engine import as_tolerance, missed_tolerance
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.techniques.simulation.averaging import Points, Simulation
+from qbasket.techniques.simulation.paths import CONTROLS, Paths
+from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_derivatives, simulated_rule
 
 DEFAULT_PATHS, DEFAULT_CAP, MOST_PATHS = 2**16, 2**26, 2**34
 MOST_STEPS = 100_000

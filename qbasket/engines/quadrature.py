@@ -7,13 +7,17 @@ from typing import cast
 import attrs
 import numpy as np
 
-from qbasket.engines.core.base import as_tolerance, missed_tolerance
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.gaussian.derivatives import Plans, Slopes, exact_slopes, sampled_pricer, with_a_strike
-from qbasket.engines.gaussian.jump_mixture import Mixture
-from qbasket.engines.gaussian.rows import (
+from qbasket.errors import InputError
+from qbasket.numerics.arrays import Floats
+from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.engine import as_tolerance, missed_tolerance
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.prices import Prices
+from qbasket.processes.laws.jumps import Jumps, NormalJumps
+from qbasket.techniques.gaussian.exact_calls import (
     BUDGET,
     GaussianRows,
     by_product_rule,
@@ -22,14 +26,10 @@ from qbasket.engines.gaussian.rows import (
     keep_the_better,
     require_gaussian_part,
 )
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.engines.greeks.repricers import FixedRule
-from qbasket.engines.simulation.conditional import conditional_call
-from qbasket.engines.simulation.derivatives import Sampling, simulated_rule, simulated_slopes
-from qbasket.errors import InputError
-from qbasket.numerics.arrays import Floats
-from qbasket.numerics.exercise import LARGEST_VARIANCE
-from qbasket.processes.jumps import Jumps, NormalJumps
+from qbasket.techniques.gaussian.exact_slopes import Plans, Slopes, exact_slopes, sampled_pricer, with_a_strike
+from qbasket.techniques.gaussian.jump_mixture import Mixture
+from qbasket.techniques.simulation.conditional import conditional_call
+from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_rule, simulated_slopes
 
 MOST_MIXTURE_LEGS = 5
 

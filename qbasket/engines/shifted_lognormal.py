@@ -3,15 +3,15 @@
 import attrs
 import numpy as np
 
-from qbasket.engines.approximation.moment_slopes import through_moments
-from qbasket.engines.approximation.moments import basket_moments
-from qbasket.engines.approximation.tails import three_moment_calls
-from qbasket.engines.approximation.yardsticks import check_approximation
-from qbasket.engines.core.baskets import Baskets
-from qbasket.engines.core.batch import BatchEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.numerics.shifted_lognormal import shifted_lognormal_slopes
+from qbasket.numerics.moments.shifted_lognormal import shifted_lognormal_slopes
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.prices import Prices
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.matching.basket_moments import basket_moments
+from qbasket.techniques.matching.moment_slopes import through_moments
+from qbasket.techniques.matching.three_moments import three_moment_calls
 
 
 @attrs.define(eq=False)

@@ -17,20 +17,20 @@ import attrs
 import numpy as np
 
 from qbasket.checks import FrozenMapping, brief, labelled, listing, number, numbers, whole_number
-from qbasket.engines.approximation.shapes import require_lognormal
-from qbasket.engines.approximation.trust import warn_if_far_off
-from qbasket.engines.approximation.yardsticks import check_approximation
-from qbasket.engines.core.baskets import Basket, Baskets
-from qbasket.engines.core.batch import BasketEngine
-from qbasket.engines.core.prices import Prices
-from qbasket.engines.greeks.derivatives import CallDerivatives, Wanted
-from qbasket.engines.greeks.first_derivatives import row_by_row
-from qbasket.engines.greeks.repricers import FixedRule
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.taylor import Expansion, Pivots
-from qbasket.processes.laws import Law
+from qbasket.numerics.expansion.taylor import Expansion, Pivots
+from qbasket.pricing.baskets import Basket, Baskets
+from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.prices import Prices
+from qbasket.processes.laws.base import Law
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.accuracy.far_off import warn_if_far_off
+from qbasket.techniques.approximate_slopes import row_by_row
+from qbasket.techniques.matching.shapes import require_lognormal
 
 MAX_ORDER = 100
 # Regressing this many on each other takes a few seconds.

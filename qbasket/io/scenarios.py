@@ -3,7 +3,7 @@
 import pathlib
 from collections.abc import Sequence
 
-from qbasket.analysis.scenarios import Scenario
+from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.errors import InputError
 from qbasket.io.documents import blaming, read_document, section
 

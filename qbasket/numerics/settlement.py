@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.compiler import compiled
+from qbasket.numerics.jit.compiler import compiled
 
 # The columns of a table of prices. NaN stands for "not known".
 VALUE, ERROR, STANDARD_ERROR, LOWER, UPPER = range(5)

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from qbasket.analysis.comparison_table import COLUMNS
+from qbasket.analysis.comparison.table import COLUMNS
 from qbasket.checks import brief
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, literal, point_style
-from qbasket.plots.curves import Curve, Engines, Outcome, engines_for, grid, require_a_price, short
+from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, require_a_price, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from qbasket.checks import brief
 from qbasket.errors import InputError
 from qbasket.extras import require
 from qbasket.numerics.arrays import Floats
-from qbasket.plots.curves import Curve
+from qbasket.plots.lines import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,16 +9,16 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qbasket.analysis.flat_correlation import flat_correlation, pair_correlations
+from qbasket.analysis.implied.flat_correlation import flat_correlation, pair_correlations
 from qbasket.checks import choice
-from qbasket.engines.core.base import PricingEngine
-from qbasket.engines.greeks.batch_greeks import Input
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish
-from qbasket.plots.curves import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.pricing.engine import PricingEngine
+from qbasket.pricing.greeks.batch_greeks import Input
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

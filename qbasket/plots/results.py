@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qbasket.analysis.calibration import CalibrationResult
-from qbasket.analysis.hedging import HedgeResult
+from qbasket.analysis.calibration.fit import CalibrationResult
+from qbasket.analysis.hedging.backtest import HedgeResult
 from qbasket.checks import brief, numbers, suggestion, whole_number
 from qbasket.errors import InputError
 from qbasket.plots.canvas import GUIDE, MONEY, WARNED, axes, finish, line_style, literal, point_style

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from qbasket.engines.auto import AutoEngine
 from qbasket.engines.bachelier import BachelierEngine
-from qbasket.engines.core.base import PricingEngine
 from qbasket.engines.hermite import HermiteEngine
 from qbasket.engines.shifted_lognormal import ShiftedLognormalEngine
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.numerics.arrays import Floats
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, line_style, literal
-from qbasket.plots.curves import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.pricing.engine import PricingEngine
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,12 +14,12 @@ from qbasket.market.dates import Clock, TimeLike
 from qbasket.market.market_data import MarketData
 from qbasket.market.percentages import HIGHEST_VOL, warn_of_percentages
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints
-from qbasket.numerics.domain import looks_like_moments
+from qbasket.numerics.fourier.domain import looks_like_moments
 from qbasket.observer import Observable, copy_with, observables_in, written_by_attrs
-from qbasket.processes.laws import Law, Laws
+from qbasket.processes.laws.base import Law, Laws
+from qbasket.processes.laws.samplers import checked_draws
+from qbasket.processes.laws.transform import TransformLaw, TransformLaws
 from qbasket.processes.parameters import Parameter, in_years
-from qbasket.processes.samplers import checked_draws
-from qbasket.processes.transform_laws import TransformLaw, TransformLaws
 
 
 @attrs.frozen

@@ -4,7 +4,7 @@ import attrs
 
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.processes.jump_diffusion import BrownianProcess
-from qbasket.processes.jumps import Jumps, NormalJumps
+from qbasket.processes.laws.jumps import Jumps, NormalJumps
 from qbasket.processes.parameters import PerAsset, parameter
 
 

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.processes.exponential_jumps import CommonLaplaceJumps, ExponentialJumps
 from qbasket.processes.jump_diffusion import BrownianProcess, brownian_covariance
-from qbasket.processes.jumps import Jumps
+from qbasket.processes.laws.exponential_jumps import CommonLaplaceJumps, ExponentialJumps
+from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.parameters import Correlation, PerAsset, Scalar, parameter
 
 

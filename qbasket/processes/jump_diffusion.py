@@ -9,13 +9,13 @@ import numpy as np
 
 from qbasket.market.curves import VolCurve
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
-from qbasket.numerics.leg_tilts import quadratic_gradient, tilted_quadratic
+from qbasket.numerics.fourier.leg_tilts import quadratic_gradient, tilted_quadratic
 from qbasket.numerics.matrix_roots import symmetric_root
 from qbasket.processes.base import StochasticProcess
-from qbasket.processes.jumps import Jumps
-from qbasket.processes.laws import Law, Laws
+from qbasket.processes.laws.base import Law, Laws
+from qbasket.processes.laws.jumps import Jumps
+from qbasket.processes.laws.samplers import PartsSampler
 from qbasket.processes.parameters import Correlation, PerAsset, parameter
-from qbasket.processes.samplers import PartsSampler
 
 
 @attrs.define(eq=False)

@@ -5,9 +5,9 @@ import numpy as np
 from scipy.special import exprel
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.processes.exponential_jumps import ExponentialJumps
 from qbasket.processes.jump_diffusion import JumpDiffusionProcess, brownian_covariance
-from qbasket.processes.jumps import Jumps
+from qbasket.processes.laws.exponential_jumps import ExponentialJumps
+from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.parameters import Correlation, PerAsset, parameter
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from scipy.special import exprel
 
 from qbasket.errors import InputError
+from qbasket.numerics.affine.heston_step import step_factor
+from qbasket.numerics.affine.scalar_riccati import riccati, stays_finite
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
-from qbasket.numerics.heston_step import step_factor
-from qbasket.numerics.scalar_riccati import riccati, stays_finite
 from qbasket.processes.parameters import Array, parameter
 from qbasket.processes.stepped import SteppedProcess, steps_for
 

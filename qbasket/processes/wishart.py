@@ -5,9 +5,9 @@ import numpy as np
 
 from qbasket.errors import InputError
 from qbasket.market.correlation import ROUNDING
+from qbasket.numerics.affine.matrix_riccati import solve_riccati
+from qbasket.numerics.affine.wishart_step import linear_flow, step_wishart
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
-from qbasket.numerics.matrix_riccati import solve_riccati
-from qbasket.numerics.wishart_step import linear_flow, step_wishart
 from qbasket.processes.parameters import Array, Scalar, parameter
 from qbasket.processes.stepped import SteppedProcess, steps_for
 

@@ -5,7 +5,7 @@ import pytest
 
 import qbasket as qb
 from qbasket.engines import arithmetic_geometric
-from qbasket.engines.bounds.half_space import best_lower_bound
+from qbasket.techniques.bounds.half_space import best_lower_bound
 from tests.support import CALDANA_TABLES as TABLES
 from tests.support import (
     IGNORE_FAR_OFF,

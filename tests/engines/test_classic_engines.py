@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import qbasket as qb
-from qbasket.engines.core.baskets import Contracts
 from qbasket.numerics.black import black_calls
+from qbasket.pricing.baskets import Contracts
 from tests.support import IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
 
 pytestmark = IGNORE_FAR_OFF

@@ -4,8 +4,8 @@ from scipy.integrate import quad
 from scipy.stats import lognorm, norm
 
 import qbasket as qb
-from qbasket.engines.gaussian.jump_moments import busy_outcomes
-from qbasket.numerics.shifted_lognormal import shifted_lognormal_calls
+from qbasket.numerics.moments.shifted_lognormal import shifted_lognormal_calls
+from qbasket.techniques.gaussian.jump_moments import busy_outcomes
 from tests.reference import equicorrelated_call, merton_exchange, one_factor_call
 from tests.support import basket_option
 

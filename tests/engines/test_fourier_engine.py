@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import qbasket as qb
-from qbasket.numerics import two_asset
+from qbasket.numerics.fourier import two_asset
 from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option, black_call
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 90.0}, rate=0.0)

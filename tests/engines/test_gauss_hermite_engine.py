@@ -8,8 +8,8 @@ from scipy.special import eval_hermite
 from scipy.stats import norm
 
 import qbasket as qb
-from qbasket.engines.core.baskets import as_baskets
-from qbasket.numerics import gauss_hermite as kernel
+from qbasket.numerics.moments import gauss_hermite as kernel
+from qbasket.pricing.baskets import as_baskets
 from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option
 
 option = functools.partial(basket_option, engine=qb.GaussHermiteEngine)

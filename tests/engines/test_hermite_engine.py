@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import qbasket as qb
-from qbasket.engines.core.baskets import Contracts
+from qbasket.pricing.baskets import Contracts
 from tests.support import VarianceGammaProcess
 
 THREE_ASSETS = [[1, 0.9, 0.8], [0.9, 1, 0.9], [0.8, 0.9, 1]]

@@ -11,7 +11,7 @@ import pytest
 
 import qbasket as qb
 from qbasket.engines.catalogue import ENGINES
-from qbasket.engines.core.baskets import Contracts
+from qbasket.pricing.baskets import Contracts
 from tests.models import sample_process
 from tests.support import CALDANA_TABLES, VarianceGammaProcess, published_option
 

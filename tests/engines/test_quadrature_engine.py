@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from qbasket.engines.gaussian import rows as gaussian_rows
+from qbasket.techniques.gaussian import exact_calls as gaussian_rows
 from tests.reference import equicorrelated_call, last_asset_call, one_factor_call
 from tests.support import HUGE_LEVELS_ARE_MEANT, VarianceGammaProcess, basket_option, black_call
 

@@ -4,7 +4,7 @@ import pytest
 
 import qbasket as qb
 from qbasket.engines import quadrature
-from qbasket.processes.jumps import Jumps, NormalJumps
+from qbasket.processes.laws.jumps import Jumps, NormalJumps
 from tests.reference import merton_exchange
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)

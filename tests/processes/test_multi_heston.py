@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import qbasket as qb
-from qbasket.numerics.heston_step import step_factor
+from qbasket.numerics.affine.heston_step import step_factor
 from tests.models import sample_process
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 import qbasket as qb
-from qbasket.engines.core.baskets import as_baskets
-from qbasket.engines.gaussian.rows import by_product_rule, gaussian_rows
-from qbasket.numerics.sampled_rule import sampled_call
-from qbasket.numerics.split import Split
+from qbasket.numerics.quadrature.sampled_rule import sampled_call
+from qbasket.numerics.quadrature.split import Split
+from qbasket.pricing.baskets import as_baskets
+from qbasket.techniques.gaussian.exact_calls import by_product_rule, gaussian_rows
 from tests.support import black_call
 
 NODES = 2**15

@@ -8,8 +8,8 @@ from scipy.spatial.distance import squareform
 
 import qbasket as qb
 from qbasket.engines import auto
-from qbasket.engines.bounds import directions
-from qbasket.engines.bounds.projection import Projection, Terms, cut_at
+from qbasket.techniques.bounds import directions
+from qbasket.techniques.bounds.projection import Projection, Terms, cut_at
 from tests.reference import last_asset_call
 from tests.search import two_rules
 from tests.search.cases import Case

@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 
-from qbasket.engines.gaussian.rows import GaussianRows, by_product_rule
-from qbasket.numerics.sampled_rule import sampled_call
-from qbasket.numerics.split import Split
+from qbasket.numerics.quadrature.sampled_rule import sampled_call
+from qbasket.numerics.quadrature.split import Split
+from qbasket.techniques.gaussian.exact_calls import GaussianRows, by_product_rule
 
 TOLERANCE = 1e-4
 

@@ -1,0 +1,207 @@
+"""Pricing a table of trades."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, cast
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from qbasket.analysis.books.trades import Trades
+from qbasket.analysis.cluster import run_tasks
+from qbasket.checks import brief, choice
+from qbasket.errors import InputError, QBasketError
+from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.greeks import GREEKS
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.chunks import Chunk, Priced, price_chunk
+from qbasket.pricing.engine import PricingEngine
+from qbasket.pricing.greeks.batch_greeks import Input
+
+
+def price_book(
+    trades: pd.DataFrame,
+    engine: PricingEngine,
+    greeks: Iterable[str] = (),
+    carry: Iterable[str] = (),
+    client: Any = None,
+) -> pd.DataFrame:
+    """Price each row of a table. A bad row costs only itself.
+
+    Args:
+        trades: ``strike``, ``expiry`` and a weight column for each asset (empty is 0); optionally ``id``, ``kind``
+            and ``quantity``. Other columns are carried to the output.
+        engine: Any engine.
+        greeks: Any of ``"delta"``, ``"gamma"``, ``"vega"``, ``"correlation_sensitivity"``, ``"theta"`` and ``"rho"``.
+        carry: Other columns that may hold numbers, or say call, put, sell or American. Any other that does might be a
+            misspelt leg or ``kind``, or a side, so it fails those rows.
+        client: A ``distributed.Client``, to price on a Dask cluster and not on this machine's cores.
+
+    Returns:
+        On the same index: ``id`` if given, ``price``, ``value`` (times quantity), ``error_estimate`` (of the price),
+        ``warning`` and ``error``; then the Greeks times quantity, such as ``delta_WTI`` and ``gamma_WTI_Brent``.
+    """
+    pricer = ChunkPricer.of(engine, greeks)
+    market = pricer.engine.process.market
+    book = Trades.of(trades, market, carry)
+    chunks = [piece for chunk in book.chunks(market.spot_values()) for piece in chunk.cut(pricer.engine)]
+    results = _Results(book, market.assets, pricer.targets)
+    priced = run_tasks(ChunkPricer.price, pricer, chunks, f"{len(trades):,} trades", client, engine.prices_in_batches)
+    for chunk, outcome in zip(chunks, priced, strict=True):
+        results.enter(chunk, outcome)
+    return results.table()
+
+
+class BookLine(NamedTuple):
+    """One trade as an option, or the reason that it is none."""
+
+    name: str
+    quantity: float
+    option: BasketOption | None
+    error: str | None
+
+
+def as_options(trades: pd.DataFrame, engine: PricingEngine, carry: Iterable[str] = ()) -> list[BookLine]:
+    """The rows of a table that `price_book` takes. Each is named by its id, numbered if that comes again."""
+    market = engine.process.market
+    book = Trades.of(trades, market, carry)
+    options = {
+        row: attrs.evolve(_option(chunk, place, market.assets), engine=engine)
+        for chunk in book.chunks(market.spot_values())
+        for place, row in enumerate(chunk.rows.tolist())
+    }
+    ids = trades[book.terms["id"]].tolist() if "id" in book.terms else [None] * len(trades)
+    errors, lines = book.errors(), dict[str, BookLine]()
+    for row, given in enumerate(ids):
+        name = f"trade {row + 1}" if pd.isna(given) or not str(given).strip() else str(given)
+        while name in lines:
+            name = f"{name} (trade {row + 1})"
+        lines[name] = BookLine(name, float(book.quantities[row]), options.get(row), errors.get(row))
+    return list(lines.values())
+
+
+@attrs.frozen(eq=False)
+class ChunkPricer:
+    """An engine on a market that no longer moves, and the Greeks to find."""
+
+    engine: PricingEngine
+    targets: Sequence[Input]
+
+    @classmethod
+    def of(cls, engine: PricingEngine, greeks: Iterable[str]) -> "ChunkPricer":
+        """Quotes that move while the work goes on do not reach it."""
+        if not isinstance(engine, PricingEngine):
+            raise InputError(f"engine must be an engine such as AutoEngine(process), not {brief.repr(engine)}")
+        model = engine.process.snapshot()
+        names = dict.fromkeys(
+            choice(name, "a Greek", GREEKS) for name in ([greeks] if isinstance(greeks, str) else greeks)
+        )
+        return cls(engine.on(model.on(model.market.moved({}))), [Input.of(name, model) for name in names])
+
+    def price(self, chunk: Chunk) -> Priced:
+        """By the engine's batch hook, or else one option at a time."""
+        if self.engine.prices_in_batches:
+            return price_chunk(cast(BatchEngine, self.engine), chunk, self.targets)
+        priced = Priced.blank(chunk, self.targets)
+        for row in range(len(chunk.rows)):
+            engine = self._at_spots_of(chunk, row)
+            option = attrs.evolve(_option(chunk, row, engine.process.market.assets), engine=engine)
+            cache: dict[Any, Any] = {}
+            failures = priced.prices.failures
+            try:
+                option._link.cached = result = engine.price(option)
+                priced.prices.put(row, result)
+                failures = priced.greek_failures
+                for target in self.targets:
+                    greek = engine.greek(option, target.request, "auto", cache)
+                    priced.greeks[target.request][row] = greek.values
+                    for message in greek.warnings:
+                        priced.prices.warn(row, message)
+            except Exception as error:  # even a bug in a user's engine costs only the row that meets it
+                failures[row] = error if isinstance(error, QBasketError) else QBasketError(f"{engine.label}: {error!r}")
+        return priced
+
+    def _at_spots_of(self, chunk: Chunk, row: int) -> PricingEngine:
+        process = self.engine.process
+        spots = _by_name(process.market.assets, chunk.assets[row], chunk.spots[row])
+        if all(process.market.spots[asset].value == spot for asset, spot in spots.items()):
+            return self.engine
+        return self.engine.on(process.snapshot().on(process.market.moved(spots)))
+
+
+def _by_name(names: Sequence[str], assets: Ints, values: Floats) -> dict[str, float]:
+    return {names[asset]: value for asset, value in zip(assets, values.tolist(), strict=True)}
+
+
+def _option(chunk: Chunk, row: int, names: Sequence[str]) -> BasketOption:
+    weights = _by_name(names, chunk.assets[row], chunk.weights[row])
+    return BasketOption(weights, chunk.strikes[row], chunk.times[row], "call" if chunk.signs[row] > 0 else "put")
+
+
+class _Results:
+    """The output's columns, filled in chunk by chunk."""
+
+    def __init__(self, book: Trades, names: Sequence[str], targets: Sequence[Input]) -> None:
+        self.book, self.names, self.targets = book, names, targets
+        self.prices, self.errors = np.full((2, len(book.frame)), np.nan)
+        self.warnings: dict[int, str] = {}
+        # By Greek and assets. Only pairs that some trade holds get a column.
+        self.greeks: dict[tuple[Any, ...], Floats] = {}
+        self.lacking: dict[str, list[Any]] = {target.request: [] for target in targets}
+        for target in targets:
+            alone = [(asset,) * target.leg_axes for asset in book.legs] if target.leg_axes else [()]
+            for assets in alone if target.request != "correlation_sensitivity" else []:
+                self._column(target.request, assets)
+
+    def enter(self, chunk: Chunk, priced: Priced) -> None:
+        rows, prices = chunk.rows, priced.prices
+        self.prices[rows], self.errors[rows] = prices.values, prices.errors
+        self.warnings.update(
+            (int(rows[row]), "; ".join(messages))
+            for row, messages in prices.warnings.items()
+            if row not in prices.failures
+        )
+        for row, error in (priced.greek_failures | prices.failures).items():
+            self.book.mark([rows[row]], str(error))
+        for target in self.targets:
+            values = priced.greeks[target.request]
+            self.lacking[target.request].append(rows[np.isnan(values.reshape(len(rows), -1)).any(axis=1)])
+            has_diagonal = target.request != "correlation_sensitivity"
+            pick = itertools.combinations_with_replacement if has_diagonal else itertools.combinations
+            for legs in pick(range(chunk.assets.shape[1]), target.leg_axes):
+                own, scaled = chunk.assets[:, list(legs)], np.moveaxis(values, 0, -1)[legs] * self.book.quantities[rows]
+                keys = own @ len(self.names) ** np.arange(len(legs))
+                order = np.argsort(keys, kind="stable")
+                for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+                    self._column(target.request, tuple(own[group[0]].tolist()))[rows[group]] = scaled[group]
+
+    def table(self) -> pd.DataFrame:
+        book, frame, unpriced = self.book, self.book.frame, np.isnan(self.prices)
+        columns: list[tuple[Any, Any]] = [("id", frame[book.terms["id"]].array.copy())] if "id" in book.terms else []
+        columns += [("price", self.prices), ("value", self.prices * book.quantities), ("error_estimate", self.errors)]
+        columns += [("warning", _texts(self.warnings, len(frame))), ("error", _texts(book.errors(), len(frame)))]
+        for request, lacking in self.lacking.items():
+            missing = np.concatenate([np.flatnonzero(unpriced), *lacking])
+            for key in sorted(key for key in self.greeks if key[0] == request):
+                self.greeks[key][missing] = np.nan
+                columns.append(("_".join([request, *(self.names[asset] for asset in key[1:])]), self.greeks[key]))
+        columns += [(column, frame[column].reset_index(drop=True)) for column in book.others]
+        named: dict[Any, Any] = {}
+        for name, values in columns:
+            while name in named:  # such as a carried column that is itself called price
+                name = f"{name}_input"
+            named[name] = values
+        return pd.DataFrame(named, copy=False).set_axis(frame.index)
+
+    def _column(self, request: str, assets: tuple[int, ...]) -> Floats:
+        if (request, *assets) not in self.greeks:
+            self.greeks[request, *assets] = np.zeros(len(self.prices))
+        return self.greeks[request, *assets]
+
+
+def _texts(texts: dict[int, str], count: int) -> "pd.Series[Any]":
+    column = np.full(count, None)
+    column[list(texts)] = list(texts.values())
+    return pd.Series(column, dtype=object, copy=False)

@@ -1,0 +1,146 @@
+"""Fitting a process to the prices of one-asset options."""
+
+from collections.abc import Iterable, Iterator
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from qbasket.analysis.calibration.least_squares import STAGES, Problem, Solution
+from qbasket.analysis.calibration.unknowns import Block, Unknowns, choose_unknowns
+from qbasket.analysis.calibration.vanilla_prices import vanilla_prices
+from qbasket.analysis.calibration.vanilla_quotes import ROUNDING, VanillaQuotes, read_quotes
+from qbasket.checks import brief, listing
+from qbasket.errors import InputError, warn
+from qbasket.numerics.arrays import Floats
+from qbasket.processes.base import StochasticProcess
+from qbasket.workers import with_progress
+
+# A model price that may be off by more than this fraction of its forward or strike is warned of.
+TRUSTED = 1e-6
+
+
+@attrs.frozen(eq=False, repr=False)
+class CalibrationResult:
+    """What `calibrate` found."""
+
+    #: A new process with the fitted values, on the same live market.
+    process: StochasticProcess
+    #: A row for each quote, on the quotes' index. Its ``difference`` is ``model_price`` less ``price``.
+    fit: pd.DataFrame
+    #: The root mean square of the differences, in price units.
+    rmse: float
+    #: Whether the search ended at a minimum. That does not make the fit a close one: see `rmse`.
+    converged: bool
+    #: The entries that ended on a bound or against a joint condition, such as ``"jump_vols[WTI]"``.
+    at_bounds: tuple[str, ...]
+    #: The entries that were fitted.
+    fitted: tuple[str, ...]
+    #: What was warned of.
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        bounds = f", at_bounds=[{listing(self.at_bounds, 6)}]" if self.at_bounds else ""
+        return (
+            f"CalibrationResult({type(self.process).__name__}, {len(self.fitted)} fitted to {len(self.fit)} quotes, "
+            f"rmse={self.rmse:.3g}, converged={self.converged}{bounds})"
+        )
+
+
+def calibrate(
+    process: StochasticProcess, quotes: pd.DataFrame, parameters: Iterable[str] | None = None
+) -> CalibrationResult:
+    """Fit a process to European calls and puts on single assets, by least squares on their prices.
+
+    Args:
+        process: The model and the values to start from. It is left as it is.
+        quotes: The columns ``asset``, ``expiry``, ``strike`` and ``kind``, and in each row a ``price`` or an
+            ``implied_vol``. That is Black's vol, or under an additive process Bachelier's, in price units.
+        parameters: The names of those to fit. By default, every one that a quoted price depends on.
+
+    Raises:
+        InputError: If a row is at fault, or there are fewer quotes than unknowns.
+
+    >>> start = qb.BlackScholesProcess(qb.MarketData({"WTI": 78.0}, rate=0.0), vols=0.5, correlation=1.0)
+    >>> quotes = pd.DataFrame({"asset": ["WTI"], "expiry": 1.0, "strike": 78.0, "kind": "call", "price": 9.30})
+    >>> qb.calibrate(start, quotes).process.vols.round(3)
+    array([0.3])
+    """
+    if not isinstance(process, StochasticProcess):
+        raise InputError(f"process must be a StochasticProcess to start from, not {brief.repr(process)}")
+    checked = read_quotes(quotes, process)
+    _check_start(process, checked)
+    unknowns, blocks = choose_unknowns(process, checked, parameters)
+    vector, fitted, limited = unknowns.start.copy(), *np.zeros((2, len(unknowns.start)), dtype=bool)
+    stages = ((block, solution) for block in blocks for solution in _search(unknowns, block, vector.copy()))
+    troubles: dict[Block, str | None] = {}
+    for block, solution in with_progress(stages, STAGES * len(blocks), "calibrating"):
+        vector[block.entries], fitted[block.entries], limited[block.entries] = solution.point, True, solution.limited
+        troubles[block] = solution.trouble
+
+    result = unknowns.live_process(vector, fitted)
+    prices, errors = vanilla_prices(result.snapshot(), checked)
+    failures = [_failure(unknowns, block, trouble) for block, trouble in troubles.items() if trouble]
+    messages = (*failures, *_doubts(checked, errors), *_without_time_value(checked, process))
+    warn(messages)
+    fit, names = _fit_table(quotes, checked, prices, process.additive), np.array(unknowns.names)
+    rmse = float(np.sqrt(np.mean(fit["difference"] ** 2)))
+    return CalibrationResult(
+        result, fit, rmse, not failures, tuple(names[limited].tolist()), tuple(names[fitted].tolist()), messages
+    )
+
+
+def _check_start(process: StochasticProcess, quotes: VanillaQuotes) -> None:
+    """Price once outside the search, where an error would only pass for a step too far."""
+    prices, _ = vanilla_prices(process.snapshot(), quotes)
+    for row in np.flatnonzero(~np.isfinite(prices)):
+        raise InputError(f"quotes, {quotes.labels[row]}: {process!r} gives it no price; start from other values")
+
+
+def _search(unknowns: Unknowns, block: Block, vector: Floats) -> Iterator[Solution]:
+    quotes, entries, size = block.quotes, block.entries, block.quotes.sizes.mean()
+
+    def residuals(point: Floats) -> Floats | None:
+        vector[entries] = point
+        return unknowns.attempt(lambda model: (vanilla_prices(model, quotes)[0] - quotes.prices) / size, vector)
+
+    problem = Problem(residuals, unknowns.lower[entries], unknowns.upper[entries], block.typical)
+    return problem.search(vector[entries])
+
+
+def _failure(unknowns: Unknowns, block: Block, trouble: str) -> str:
+    return (
+        f"the fit of {listing((unknowns.names[entry] for entry in block.entries), 6)} did not converge: {trouble}; "
+        "calibrate again from the result's process or from other values, or name fewer in parameters"
+    )
+
+
+def _doubts(quotes: VanillaQuotes, errors: Floats) -> Iterator[str]:
+    worst = np.argmax(errors / quotes.sizes)
+    if not errors[worst] <= TRUSTED * quotes.sizes[worst]:
+        yield (
+            f"the model price of {quotes.labels[worst]} may be off by {errors[worst]:.2g}: the fitted characteristic "
+            "function decays too slowly; hold a diffusion's vol above zero by leaving it out of parameters"
+        )
+
+
+def _without_time_value(quotes: VanillaQuotes, process: StochasticProcess) -> Iterator[str]:
+    """Any low vol fits such quotes perfectly, so the fit's error gives no sign of them."""
+    telling = quotes.prices - quotes.intrinsic_values > ROUNDING * quotes.sizes
+    for asset in np.setdiff1d(quotes.assets, quotes.assets[telling]):
+        yield (
+            f"no quote on {process.market.assets[asset]!r} is worth more than its intrinsic value, so many fits are "
+            "as good; check that strikes are prices, and not fractions of the forward"
+        )
+
+
+def _fit_table(table: pd.DataFrame, quotes: VanillaQuotes, prices: Floats, additive: bool) -> pd.DataFrame:
+    return table[["asset", "expiry"]].assign(
+        strike=quotes.strikes,
+        kind=np.where(quotes.signs > 0, "call", "put"),
+        price=quotes.prices,
+        model_price=prices,
+        difference=prices - quotes.prices,
+        implied_vol=quotes.implied_vols(quotes.prices, additive),
+        model_implied_vol=quotes.implied_vols(prices, additive),
+    )

@@ -1,0 +1,1 @@
+"""The vol or the correlation that a price implies."""

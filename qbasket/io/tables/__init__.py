@@ -1,0 +1,1 @@
+"""Any CSV file or workbook, however it was saved."""

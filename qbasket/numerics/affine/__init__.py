@@ -1,0 +1,1 @@
+"""Transforms and time steps of stochastic variances."""

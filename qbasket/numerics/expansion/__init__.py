@@ -1,0 +1,1 @@
+"""The Taylor series of a conditional price."""

@@ -1,0 +1,1 @@
+"""A basket's moments, and the laws that are matched to them."""

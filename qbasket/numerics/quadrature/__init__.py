@@ -1,0 +1,1 @@
+"""Lognormal baskets given their main factor, and the rules that integrate over the rest."""

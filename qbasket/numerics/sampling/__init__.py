@@ -1,0 +1,1 @@
+"""Random and quasi-random numbers, and the sums that average them."""

@@ -1,0 +1,139 @@
+"""Pricing many rows: cut into chunks that do not depend on who prices them, so neither do the numbers."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from qbasket.errors import NotApplicableError, QBasketError
+from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.result import PricingResult
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.pricing.baskets import Baskets, Contracts, Terms
+from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
+from qbasket.pricing.prices import Prices
+from qbasket.workers import in_parallel, with_progress
+
+if TYPE_CHECKING:
+    from qbasket.pricing.batch import BatchEngine
+    from qbasket.pricing.engine import PricingEngine
+
+# Rows in a chunk: enough to hide Python's share where a row takes microseconds, and few where it takes far longer.
+QUICK_ROWS, SLOW_ROWS, QUICK_LEGS = 2048, 64, 5
+
+
+@attrs.frozen(eq=False)
+class Chunk:
+    """Rows with the same number of legs, as the arrays of `Contracts` and their spots."""
+
+    #: Where each row belongs in the whole.
+    rows: Ints
+    assets: Ints
+    weights: Floats
+    spots: Floats
+    strikes: Floats
+    times: Floats
+    signs: Floats
+
+    def take(self, rows: Ints | slice) -> Chunk:
+        """Some of the rows."""
+        return Chunk(*(np.ascontiguousarray(column[rows]) for column in attrs.astuple(self, recurse=False)))
+
+    def cut(self, engine: PricingEngine) -> Iterator[Chunk]:
+        """Pieces of a size that suits the engine."""
+        legs = self.assets.shape[1]
+        size = QUICK_ROWS if legs <= QUICK_LEGS and engine.is_quick else max(SLOW_ROWS * 30 // max(legs, 30), 1)
+        return (self.take(slice(first, first + size)) for first in range(0, len(self.rows), size))
+
+
+@attrs.frozen(eq=False)
+class Priced:
+    """A chunk's prices, and its Greeks by request."""
+
+    prices: Prices
+    greeks: dict[str, Floats]
+    #: Why a row that has a price lacks a Greek.
+    greek_failures: dict[int, QBasketError]
+
+    @classmethod
+    def blank(cls, chunk: Chunk, targets: Sequence[Input]) -> Priced:
+        """Nothing known yet."""
+        rows, legs = chunk.assets.shape
+        return cls(Prices.blank(rows), {t.request: np.full((rows, *t.shape(legs)), np.nan) for t in targets}, {})
+
+    def put_rows(self, rows: Ints, part: Priced) -> None:
+        """Set some rows from a smaller chunk."""
+        self.prices.put_rows(rows, part.prices)
+        for request, values in part.greeks.items():
+            self.greeks[request][rows] = values
+        self.greek_failures.update((int(rows[row]), error) for row, error in part.greek_failures.items())
+
+
+def price_chunk(engine: BatchEngine, chunk: Chunk, targets: Sequence[Input] = ()) -> Priced:
+    """A row's trouble costs only that row, and each row is priced as it would be alone."""
+    model, count = engine.process.snapshot(), len(chunk.rows)
+    contracts = Contracts(
+        model, model.market.carry(), chunk.assets, chunk.weights, chunk.strikes, chunk.times, chunk.signs
+    )
+    whole = Priced.blank(chunk, targets)
+    try:
+        baskets = contracts.at(chunk.spots)
+        jumping = np.zeros(count, bool)
+        for jumps in baskets.laws.jumps:
+            jumping |= jumps.moves.any(axis=1)
+        if jumping.all() or not jumping.any():
+            return _price(engine, baskets, targets, whole)
+        parts = [np.flatnonzero(jumping), np.flatnonzero(~jumping)]
+    except QBasketError as error:
+        if count == 1 or isinstance(error, NotApplicableError):  # which speaks of every row
+            for row in range(count):
+                whole.prices.fail(row, error)
+            return whole
+        parts = np.array_split(np.arange(count), 2)
+    for rows in parts:
+        whole.put_rows(rows, price_chunk(engine, chunk.take(rows), targets))
+    return whole
+
+
+def _price(engine: BatchEngine, baskets: Baskets, targets: Sequence[Input], blank: Priced) -> Priced:
+    priced = attrs.evolve(blank, prices=engine.price_batch(baskets))
+    if targets and len(rows := np.flatnonzero(~np.isnan(priced.prices.values))):
+        greeks = BatchGreeks(engine, baskets if len(rows) == len(baskets) else baskets.take(rows))
+        for target in targets:
+            priced.greeks[target.request][rows] = greeks.find(target, "auto")
+        priced.greek_failures.update((int(rows[row]), error) for row, error in greeks.failures.items())
+        for row, message in greeks.warnings.items():
+            priced.prices.warn(rows[row], message)
+    return priced
+
+
+def price_together(engine: BatchEngine, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
+    """Each option's result or error, from one batch for each number of legs."""
+    try:
+        market = engine.process.snapshot().market
+    except QBasketError as error:
+        return [error] * len(options)
+    outcomes: dict[int, PricingResult | QBasketError] = {}
+    by_legs: dict[int, dict[int, Terms]] = collections.defaultdict(dict)
+    for place, option in enumerate(options):
+        try:
+            terms = Terms.of(option, market)
+            by_legs[len(terms.assets)][place] = terms
+        except QBasketError as error:
+            outcomes[place] = error
+    chunks = [piece for group in by_legs.values() for piece in _as_chunk(group).cut(engine)]
+    priced = in_parallel(lambda chunk: price_chunk(engine, chunk).prices, chunks)
+    for chunk, prices in zip(chunks, with_progress(priced, len(chunks), f"{len(options):,} options"), strict=True):
+        for row, place in enumerate(chunk.rows.tolist()):
+            outcomes[place] = prices.failures.get(row) or prices.result(row, engine.label)
+    return [outcomes[place] for place in range(len(options))]
+
+
+def _as_chunk(group: dict[int, Terms]) -> Chunk:
+    assets, weights, quotes, *scalars = zip(*group.values(), strict=True)
+    spots = np.array([[quote.value for quote in row] for row in quotes])
+    return Chunk(np.array(list(group)), np.array(assets, np.int64), np.array(weights), spots, *map(np.array, scalars))

@@ -1,0 +1,164 @@
+"""What an analytic hook returns, and the chain rule from it to each Greek."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import attrs
+import numpy as np
+
+from qbasket.errors import InputError
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.settlement import EXPIRED
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.greeks.bumps import Bump
+from qbasket.pricing.greeks.repricers import bumped
+from qbasket.processes.laws.base import Laws
+from qbasket.processes.laws.jumps import OwnJumps
+
+#: What a hook is asked for. "weights" wants no more than "amounts" does, unless the method reads the weights itself.
+Wanted = Literal["amounts", "weights", "curvatures", "covariances"]
+
+
+@attrs.frozen(eq=False)
+class CallDerivatives:
+    """Derivatives of each row's undiscounted call. A row of NaN is bumped instead, or fails."""
+
+    #: By each amount, ``(rows, legs)``, and by the net strike, ``(rows,)``.
+    amounts: Floats
+    strikes: Floats
+    #: The second derivatives by amounts ``i`` and ``j``, times both amounts: ``(rows, legs, legs)``.
+    curvatures: Floats | None = None
+    #: By each entry of the Gaussian part's covariance, taken as free of its mirror entry: ``(rows, legs, legs)``.
+    covariances: Floats | None = None
+    #: By ``log E[mᵖ]`` for each leg's own jump factor ``m`` of mean 1, ``(p from 0 up, rows, legs)``.
+    jump_moments: Floats | None = None
+    warnings: Mapping[int, str] = attrs.field(factory=dict)
+
+    @classmethod
+    def of_payoff(cls, baskets: Baskets) -> Self:
+        """For rows that are riskless, or sure to be exercised or not. Exactly at the money, each side counts half."""
+        exercised = np.heaviside(baskets.amounts.sum(axis=1) - baskets.strikes, 0.5)
+        flat = np.zeros(baskets.amounts.shape + baskets.amounts.shape[1:])
+        return cls(np.repeat(exercised[:, None], baskets.legs, axis=1), -exercised, flat)
+
+    def has(self, wanted: Wanted) -> bool:
+        """Whether these would do."""
+        return wanted == "amounts" or getattr(self, wanted, None) is not None
+
+
+class NoHookError(Exception):
+    """The hook does not reach this input. It never leaves the package."""
+
+
+@attrs.frozen(eq=False)
+class Tangent:
+    """Each row's price to first order in its amounts, strike and law. As a `Repricer` it takes no engine's time."""
+
+    baskets: Baskets
+    derivatives: CallDerivatives
+    #: Whether the price does not depend on the law at all.
+    is_payoff: bool = False
+    step: float = 1e-5
+    sees_whole_market: bool = False
+    keeps_rules: bool = False
+
+    def delta(self) -> Floats:
+        contracts = self.baskets.contracts
+        return np.asarray(self._discounts[:, None] * self._by_amounts * contracts.weights * contracts.growth)
+
+    def gamma(self) -> Floats:
+        assert self.derivatives.curvatures is not None
+        risky = 1.0 if self.is_payoff else self.baskets.spots - self.baskets.contracts.shifts
+        scaled = np.sqrt(self._discounts)[:, None] / risky
+        return np.asarray(self.derivatives.curvatures * scaled[:, :, None] * scaled[:, None, :])
+
+    def theta(self) -> Floats:
+        # The tangent is smooth, so one short step will do.
+        now, later = self.baskets.contracts, self.baskets.contracts.a_moment_later
+        return (self._at(later.at(self.baskets.spots), np.arange(len(now.times))) - self._values) / (
+            now.times - later.times
+        )
+
+    def rho(self) -> Floats:
+        return np.asarray(-self.dividend_yields().sum(axis=1) - self.baskets.laws.times * self._values)
+
+    def dividend_yields(self) -> Floats:
+        contracts = self.baskets.contracts
+        carried = ~contracts.carry.is_future[contracts.assets] * self.baskets.laws.times[:, None]
+        return np.asarray(-carried * contracts.weights * self.weights())
+
+    def strike(self) -> Floats:
+        return self._discounts * self._by_strikes
+
+    def weights(self) -> Floats:
+        contracts = self.baskets.contracts
+        risky = (self.baskets.spots - contracts.shifts) * self._by_amounts
+        return np.asarray(
+            self._discounts[:, None] * contracts.growth * (risky - contracts.shifts * self._by_strikes[:, None])
+        )
+
+    def parameter(self, name: str) -> Floats | None:
+        """The sensitivity, where the process has a formula for how its covariance follows the parameter."""
+        laws, gradients = self.baskets.laws, self.derivatives.covariances
+        slopes = None if gradients is None else laws.covariance_sensitivity(name, gradients)
+        return None if slopes is None else np.asarray((slopes.T * self._discounts).T)
+
+    def about(self, parameters: Mapping[str, Any]) -> Self:
+        return self
+
+    def __call__(self, bump: Bump) -> Floats:
+        try:
+            return self._at(bumped(self.baskets, bump), bump.rows)
+        except InputError:
+            return np.full(len(bump.rows), np.nan)
+
+    def _at(self, moved: Baskets, rows: Ints) -> Floats:
+        derivatives = self.derivatives
+        # A call is homogeneous in its amounts and strike, so their derivatives give its value too.
+        values = (self._by_amounts[rows] * moved.amounts).sum(axis=1) + self._by_strikes[rows] * moved.strikes
+        if not self.is_payoff:
+            base, laws = self.baskets.laws, moved.laws
+            if derivatives.covariances is None or laws.covariances is None or base.covariances is None:
+                raise NoHookError
+            values += np.einsum("rij,rij->r", derivatives.covariances[rows], laws.covariances - base.covariances[rows])
+            if (laws.jumps or base.jumps) and not _same_jumps(laws, before := base.take(rows)):
+                if (slopes := derivatives.jump_moments) is None:
+                    raise NoHookError
+                changes = _jump_moments(laws, len(slopes)) - _jump_moments(before, len(slopes))
+                values += np.einsum("prk,prk->r", slopes[:, rows], np.where(slopes[:, rows] != 0, changes, 0))
+        return np.asarray(values * moved.contracts.discounts * (self._discounts[rows] > 0))
+
+    @functools.cached_property
+    def _values(self) -> Floats:
+        values = (self._by_amounts * self.baskets.amounts).sum(axis=1) + self._by_strikes * self.baskets.strikes
+        return np.asarray(self._discounts * values)
+
+    @functools.cached_property
+    def _discounts(self) -> Floats:
+        return np.where(self.baskets.states == EXPIRED, 0.0, self.baskets.contracts.discounts)
+
+    @functools.cached_property
+    def _by_amounts(self) -> Floats:
+        return self.derivatives.amounts - (self.baskets.contracts.signs < 0)[:, None]
+
+    @functools.cached_property
+    def _by_strikes(self) -> Floats:
+        return self.derivatives.strikes + (self.baskets.contracts.signs < 0)
+
+
+def _same_jumps(one: Laws, other: Laws) -> bool:
+    fields = ([field for jumps in laws.jumps for field in attrs.astuple(jumps, recurse=False)] for laws in (one, other))
+    ours, theirs = fields
+    return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+
+
+def _jump_moments(laws: Laws, orders: int) -> Floats:
+    powers, logs = np.arange(float(orders))[:, None, None], np.zeros((orders, *laws.assets.shape))
+    for jumps in laws.jumps:
+        if not isinstance(jumps, OwnJumps):
+            raise NoHookError
+        with np.errstate(all="ignore"):
+            own = jumps.log_mgf_each(powers) - powers * jumps.drifts
+        logs += np.where(jumps.each_moment_exists(powers), own, np.nan)
+    return logs

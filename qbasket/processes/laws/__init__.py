@@ -1,0 +1,1 @@
+"""What processes hand to engines: immutable laws, their jumps and their samplers."""

@@ -1,0 +1,113 @@
+"""Drawing a law's returns, from a generator or from given points. Arrays have one column a path."""
+
+import abc
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from qbasket.errors import InputError
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.jit.elementary import make_normal_pairs
+from qbasket.processes.laws.jumps import Jumps
+
+
+class Sampler(abc.ABC):
+    """Draws of a law's ``Y``, of shape ``(legs, paths)``."""
+
+    #: The standard normals, and then the uniforms, that make one path. Both are 0 if only `draw` works.
+    normals: int
+    uniforms: int
+    #: The number of time steps, or None if the draws are exact.
+    steps: int | None = None
+
+    @abc.abstractmethod
+    def from_points(self, points: Floats) -> Floats:
+        """The paths that these points make."""
+
+    def draw(self, paths: int, rng: np.random.Generator) -> Floats:
+        """Pseudo-random paths."""
+        points = rng.random((self.normals + self.uniforms, paths))
+        normals = points[: self.normals].reshape(-1)
+        pairs = len(normals) // 2
+        make_normal_pairs(normals[:pairs], normals[pairs : 2 * pairs])  # several times as fast as NumPy's normals
+        normals[2 * pairs :] = ndtri(np.maximum(normals[2 * pairs :], 2.0**-54))
+        np.maximum(points[self.normals :], 2.0**-54, out=points[self.normals :])
+        return self.from_points(points)
+
+
+@attrs.define(eq=False)
+class PartsSampler(Sampler):
+    """Exact draws of a Gaussian part, given as loadings ``(legs, factors)``, plus jumps."""
+
+    loadings: Floats
+    jumps: tuple[Jumps, ...]
+    drifts: Floats
+
+    def __attrs_post_init__(self) -> None:
+        self.normals, self.uniforms = self.loadings.shape[1], sum(jumps.uniforms for jumps in self.jumps)
+
+    def from_points(self, points: Floats) -> Floats:
+        returns, used = self.loadings @ points[: self.normals], self.normals
+        returns -= self.drifts[:, None]
+        for jumps in self.jumps:
+            jumps.add_draws(points[used : used + jumps.uniforms], returns)
+            used += jumps.uniforms
+        return returns
+
+
+@attrs.define(eq=False)
+class HookSampler(Sampler):
+    """Draws by a process's own `sample`, or its `sample_from_uniforms`."""
+
+    model: Any
+    assets: Ints
+    time: float
+    drifts: Floats
+
+    def __attrs_post_init__(self) -> None:
+        self.normals = 0
+        self.uniforms = self.model.uniforms_per_path() if self.model.defines("sample_from_uniforms") else 0
+
+    def from_points(self, points: Floats) -> Floats:
+        return self._held(self.model.sample_from_uniforms(self.time, points.T), points.shape[1])
+
+    def draw(self, paths: int, rng: np.random.Generator) -> Floats:
+        if self.uniforms:  # preferred, since a bump then moves each path smoothly
+            return super().draw(paths, rng)
+        return self._held(self.model.sample(self.time, paths, rng), paths)
+
+    def _held(self, draws: Floats, paths: int) -> Floats:
+        return np.ascontiguousarray(checked_draws(self.model, draws, paths).T[self.assets] - self.drifts[:, None])
+
+
+def checked_draws(model: Any, draws: Floats, paths: int) -> Floats:
+    """What a process's hook drew, if it has a row a path and a column an asset."""
+    if np.shape(draws) != (shape := (paths, len(model.market.spots))):
+        raise InputError(f"{type(model).__name__}'s draws must have shape {shape}, not {np.shape(draws)}")
+    return np.asarray(draws, dtype=float)
+
+
+@attrs.define(eq=False)
+class StepSampler(HookSampler):
+    """Draws by a `SteppedProcess`."""
+
+    steps: int
+
+    def __attrs_post_init__(self) -> None:
+        self.normals, self.uniforms = self.steps * self.model.normals_per_step(), 0
+
+    def from_points(self, points: Floats) -> Floats:
+        return self._walk(np.split(points, self.steps), points.shape[1])
+
+    def draw(self, paths: int, rng: np.random.Generator) -> Floats:
+        shape = self.normals // self.steps, paths
+        return self._walk((rng.standard_normal(shape) for _ in range(self.steps)), paths)
+
+    def _walk(self, normals_by_step: Any, paths: int) -> Floats:
+        state, total = self.model.initial_state(paths), np.zeros((paths, len(self.model.market.spots)))
+        for normals in normals_by_step:
+            returns, state = self.model.step(state, self.time / self.steps, normals)
+            total += returns
+        return self._held(total, paths)

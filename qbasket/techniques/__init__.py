@@ -1,0 +1,1 @@
+"""The mathematics that several engines share, written on rows and laws."""

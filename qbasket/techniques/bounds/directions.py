@@ -1,0 +1,139 @@
+"""The search for the half-space on which a basket less its strike is worth most."""
+
+import functools
+
+import attrs
+import numpy as np
+
+from qbasket.numerics.arrays import Floats
+from qbasket.numerics.fourier.profiles import FourierProfile, NormalProfile
+from qbasket.techniques.bounds.projection import Projection, Terms
+
+# The climb ends when a full step would gain less than this, as a fraction of the gross amount.
+LEAST_GAIN = 1e-14
+# A gradient below this fraction of it is rounding.
+FLAT = 1e-10
+MOST_STEPS, MOST_BLURRED_STEPS = 60, 10
+# From a bare characteristic function, a gradient costs two inversions a leg.
+MOST_DIFFERENCED_LEGS = 10
+# What a climb may spend, in points of a transform whose cost is 1; and the fewest steps that make one worthwhile.
+BUDGET, FEWEST_STEPS = 2**22, 3
+# A step's cost for each entry of a profile's table, where a law knows its parts.
+STEP_COST_BY_PARTS = 0.5
+RETILTS = 3
+
+
+def optimal_projection(terms: Terms, weights: Floats) -> tuple[Projection, bool]:
+    """The best half-space found from the weights and the amounts, and whether it is a stationary point."""
+    amounts = terms.amounts[:-1]
+    forwards = amounts / weights
+    starts = [amounts] if np.ptp(forwards) <= 1e-14 * forwards.max() else [amounts, weights]
+    best = max((Projection.best(terms, start) for start in starts), key=_assured)
+    if len(amounts) == 1:
+        return best, True
+    if np.isinf(best.threshold):
+        # There is no slope to climb. The exercise set may still be reached by the long or the short legs alone.
+        largest = np.eye(1, len(amounts), int(np.abs(amounts).argmax()))[0] * amounts
+        sides = [side for side in (np.maximum(amounts, 0), np.minimum(amounts, 0), largest) if side.any()]
+        best = max([best, *(Projection.best(terms, side) for side in sides)], key=_assured)
+    if (steps := _affordable_steps(terms, best)) < FEWEST_STEPS:
+        return _retilt(terms, best), False
+    return _Climb(terms).run(best, steps)
+
+
+def direction_gradient(terms: Terms, at: Projection) -> Floats:
+    """The gradient of a best cut's value in its direction."""
+    if at.profile is None or np.isinf(at.threshold):
+        return np.zeros(len(at.direction))
+    return _Climb(terms).slopes(at)[0]
+
+
+def _affordable_steps(terms: Terms, start: Projection) -> int:
+    law, profile, legs = terms.law, start.profile, len(start.direction)
+    if law.covariance is None and legs > MOST_DIFFERENCED_LEGS:
+        return 0
+    if not isinstance(profile, FourierProfile):
+        return MOST_STEPS
+    most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
+    cost = STEP_COST_BY_PARTS if law.covariance is not None else (2 * legs + 1) * law.transform_cost
+    return min(int(BUDGET / (profile.table.size * cost)), most)
+
+
+def _assured(projection: Projection) -> float:
+    return projection.cut.assured
+
+
+def _retilt(terms: Terms, best: Projection) -> Projection:
+    """Turn to the basket's own gradient on the edge of the set. Under a Gaussian law this leads to the optimum."""
+    latest = best
+    for _ in range(RETILTS):
+        if latest.profile is None or np.isinf(latest.threshold):
+            break
+        latest = Projection.best(terms, (terms.amounts * latest.profile.densities(latest.cut.threshold))[:-1])
+        best = max(best, latest, key=_assured)
+    return best
+
+
+@attrs.frozen(eq=False)
+class _Climb:
+    """Gradient ascent in the metric of the returns' covariance, with Barzilai and Borwein's step lengths."""
+
+    terms: Terms
+
+    def run(self, here: Projection, most_steps: int) -> tuple[Projection, bool]:
+        if here.profile is None or np.isinf(here.threshold):
+            return here, True
+        least_gain = LEAST_GAIN * np.abs(self.terms.amounts).sum()
+        blurred = isinstance(here.profile, FourierProfile) and here.profile.blur > 0
+        start, (gradient, ascent) = here, self.slopes(here)
+        # Newton's step, if the edge of the exercise set were flat.
+        length = 1 / max(here.profile.decline(here.cut.threshold)[1], least_gain)
+        for _ in range(most_steps):
+            steepness = float(gradient @ ascent)
+            if not length * steepness > least_gain:
+                return max(here, start, key=_assured), True
+            length = min(length, 0.5 / steepness**0.5)
+            trial = Projection.best(self.terms, here.direction + length * ascent)
+            # Near the top a gain is below the inversion's error, while the gradient still points the way.
+            noise = least_gain + (0 if blurred else here.cut.error)
+            if np.isinf(trial.threshold) or trial.cut.assured < here.cut.assured - noise:
+                length /= 4
+                continue
+            new_gradient, new_ascent = self.slopes(trial)
+            change = gradient - new_gradient
+            along, across = length * float(ascent @ change), float((ascent - new_ascent) @ change)
+            length = along / across if along > 0 and across > 0 else 2 * length
+            here, gradient, ascent = trial, new_gradient, new_ascent
+        return max(here, start, key=_assured), False
+
+    def slopes(self, at: Projection) -> tuple[Floats, Floats]:
+        """The value's gradient in the direction, and that gradient divided by the covariance."""
+        law, profile, direction, x = self.terms.law, at.profile, at.direction, at.cut.threshold
+        if isinstance(profile, NormalProfile):
+            assert law.covariance is not None
+            edge = (profile.amounts * profile.densities(x))[:-1]
+            ascent = edge - (edge @ profile.means[:-1]) * direction
+            return law.covariance @ ascent, ascent
+        assert isinstance(profile, FourierProfile)
+        weights = profile.table * profile.amounts * profile.waves(x)[:, None]
+        with np.errstate(all="ignore"):
+            slopes = law.tilted_gradient(profile.nodes[:, None] * direction, weights)
+        gradient = np.nansum(slopes.real, axis=0)
+        if np.abs(gradient).sum() * np.abs(direction).sum() < FLAT * np.abs(profile.amounts).sum():
+            return np.zeros(len(direction)), np.zeros(len(direction))  # as for like assets: the metric is not needed
+        covariance, inverse, means = self._moments
+        gradient -= means * weights.real.sum()
+        gradient -= (gradient @ direction) * (covariance @ direction)
+        return gradient, inverse @ gradient
+
+    @functools.cached_property
+    def _moments(self) -> tuple[Floats, Floats, Floats]:
+        """The returns' covariance, its pseudo-inverse and their means, from the transform's slopes near 0."""
+        legs, step = len(self.terms.amounts) - 1, 1e-2
+        untilted = np.zeros((legs + 1, legs + 1))
+        untilted[:, -1] = 1
+        slopes = self.terms.law.tilted_gradient(1j * step * np.eye(legs + 1, legs), untilted)
+        covariance = (slopes[:-1].imag + slopes[:-1].imag.T) / (2 * step)
+        variances, axes = np.linalg.eigh(covariance)
+        kept = variances > 1e-8 * variances.max()
+        return covariance, axes[:, kept] / variances[kept] @ axes[:, kept].T, slopes[-1].real

@@ -1,0 +1,158 @@
+"""A payoff seen along one direction of the returns: in closed form, or by one Fourier inversion."""
+
+import math
+from typing import Self
+
+import attrs
+import numpy as np
+
+from qbasket.errors import ConvergenceError
+from qbasket.numerics.arrays import Complexes, Floats, Numbers
+from qbasket.numerics.fourier.profiles import REACH, Cut, FourierProfile, NormalProfile, Profile
+from qbasket.pricing.remedies import use_simulation
+from qbasket.processes.laws.base import Law
+
+# Per unit of Σ|direction|. Below this, a deviation is lost in the rounding of the variances that make it up.
+LEAST_DEVIATION = 1e-7
+# For a variable of variance 1. It is halved until no log-moment at twice the damping exceeds the second number.
+DAMPING, LARGEST_LOG_MOMENT = 0.5, 6.0
+MOST_NODES = 2**14
+# In deviations. By Chebyshev's inequality, what lies beyond is lost in rounding.
+FARTHEST = 1e10
+
+
+@attrs.frozen(eq=False)
+class Terms:
+    """The sum ``Σ amountⱼ exp(powersⱼ·Y) / E[exp(powersⱼ·Y)]``."""
+
+    law: Law
+    amounts: Floats
+    #: ``(terms, legs)``. None stands for each leg in turn and then a constant, which laws have faster ways for.
+    powers: Floats | None = None
+    #: ``log E[exp(powersⱼ·Y)]``.
+    log_means: Floats | float = 0.0
+
+    def log_mgfs(self, z: Numbers) -> Numbers:
+        """``log E[exp(z·Y)]`` under each term's measure, from ``(nodes, legs)`` to ``(nodes, terms)``."""
+        if self.powers is None:
+            return self.law.tilted_log_mgf(z)
+        return np.asarray(self.law.log_mgf(z[:, None] + self.powers) - self.log_means)
+
+    def moments_exist(self, z: Floats) -> bool:
+        """Whether `log_mgfs` exists at one real point."""
+        powers = np.eye(len(z) + 1, len(z)) if self.powers is None else self.powers
+        return bool(self.law.moments_exist(z + powers).all())
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """A sum of terms on the set ``direction·Y > mean + cut.threshold``."""
+
+    #: Scaled so that ``direction·Y`` has variance 1, unless it is constant.
+    direction: Floats
+    mean: float
+    #: None if ``direction·Y`` is constant.
+    profile: Profile | None
+    cut: Cut
+
+    @classmethod
+    def best(cls, terms: Terms, direction: Floats) -> Self:
+        """At the threshold that gives the most."""
+        direction = direction / (np.abs(direction).sum() or 1.0)
+        mean, deviation = _mean_and_deviation(terms.law, direction)
+        if deviation < LEAST_DEVIATION:
+            return cls(direction, mean, None, Cut.trivial(terms.amounts, terms.amounts.sum() > 0))
+        direction, mean = direction / deviation, mean / deviation
+        profile = _profile(terms, direction, mean, DAMPING)
+        return cls(direction, mean, profile, profile.best_cut())
+
+    @property
+    def threshold(self) -> float:
+        """On ``direction·Y`` itself."""
+        return self.mean + self.cut.threshold
+
+
+def cut_at(terms: Terms, direction: Floats, threshold: float) -> Cut:
+    """The sum on the set ``direction·Y > threshold``."""
+    if math.isinf(threshold):
+        return Cut.trivial(terms.amounts, threshold < 0)
+    size = float(np.abs(direction).sum())
+    mean, deviation = _mean_and_deviation(terms.law, direction)
+    if deviation < LEAST_DEVIATION * size:
+        return Cut.trivial(terms.amounts, mean > threshold, deviation * float(np.abs(terms.amounts).sum()))
+    x = (threshold - mean) / deviation
+    if abs(x) > FARTHEST:
+        return Cut.trivial(terms.amounts, x < 0)
+    # Errors grow like exp(-2 x damping), so a threshold far to the left needs less damping.
+    return _profile(terms, direction / deviation, mean / deviation, min(DAMPING, 2 / max(-x, 1))).cut(x)
+
+
+def _mean_and_deviation(law: Law, direction: Floats) -> tuple[float, float]:
+    if law.is_gaussian:
+        assert law.covariance is not None
+        variance = float(direction @ law.covariance @ direction)
+        return -float(direction @ law.covariance.diagonal()) / 2, math.sqrt(max(variance, 0))
+    for scale in (0.1, 10.0, 1000.0):
+        u = scale / (float(np.abs(direction).sum()) or 1.0)
+        log_value = complex(law.log_mgf(1j * u * direction[None])[0])
+        if not math.isfinite(abs(log_value)):
+            raise _not_finite(law)
+        if log_value.real < -1e-7:
+            break
+    return log_value.imag / u, math.sqrt(max(-2 * log_value.real, 0)) / u
+
+
+def _profile(terms: Terms, direction: Floats, mean: float, damping: float) -> Profile:
+    """Of ``direction·Y − mean``, which has variance 1."""
+    law, covariance = terms.law, terms.law.covariance
+    if covariance is None:
+        reach, most_nodes = (
+            REACH,
+            max(int(2**22 / (len(terms.amounts) * max(len(direction), 4 * law.transform_cost))), 512),
+        )
+    else:
+        loadings = covariance @ direction
+        if law.is_gaussian:
+            means = np.append(loadings, 0) if terms.powers is None else terms.powers @ loadings
+            return NormalProfile(terms.amounts, means)
+        # The transform of jumps can die away and come back. Only the Gaussian part keeps it down for good.
+        reach = REACH / math.sqrt(max(float(direction @ loadings), 1e-30))
+        most_nodes = max(2**20 // len(direction), 1024)
+
+    def log_mgfs(s: Complexes) -> Complexes:
+        return np.asarray(terms.log_mgfs(s[:, None] * direction) - mean * s[:, None])
+
+    with np.errstate(all="ignore"):
+        damping = _damping(terms, direction, mean, damping)
+        profile = FourierProfile.of(terms.amounts, log_mgfs, damping, reach, min(most_nodes, MOST_NODES))
+    if not (np.isfinite(profile.total).all() and math.isfinite(profile.alias_error)):
+        raise _not_finite(law)
+    return profile
+
+
+def _damping(terms: Terms, direction: Floats, mean: float, damping: float) -> float:
+    def is_mild(part: Terms, power: float) -> bool:
+        z = power * direction
+        return part.moments_exist(z) and bool(part.log_mgfs(z[None]).real.max() - power * mean <= LARGEST_LOG_MOMENT)
+
+    # A heavy lower tail puts thresholds far to the left. Its moments need not exist, so this search may give up.
+    constant = Terms(terms.law, np.ones(1), np.zeros((1, len(direction))))
+    for _ in range(4):
+        if is_mild(constant, -2 * damping):
+            break
+        damping /= 2
+    for _ in range(30):
+        if is_mild(terms, 2 * damping):
+            return damping
+        damping /= 2
+    raise ConvergenceError(
+        f"a Fourier inversion needs moments of {', '.join(terms.law.names[:6])} a little beyond the forwards, "
+        f"and the process has none; {use_simulation(terms.law)}"
+    )
+
+
+def _not_finite(law: Law) -> ConvergenceError:
+    return ConvergenceError(
+        f"the characteristic function at {law.time:g} years is not finite inside its moment domain; "
+        "qbasket.testing.check_process finds such faults"
+    )

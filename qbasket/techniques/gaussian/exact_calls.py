@@ -1,0 +1,91 @@
+"""Exact calls on rows of lognormal baskets, each by the rule that suits it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qbasket.errors import NotApplicableError
+from qbasket.numerics.arrays import Floats
+from qbasket.numerics.quadrature.product_rule import product_calls
+from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
+from qbasket.numerics.quadrature.sampled_rule import sampled_call
+from qbasket.numerics.quadrature.split import Split
+from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.prices import Prices
+from qbasket.pricing.remedies import use_another_engine
+
+MOST_PRODUCT_LEGS = 7
+# Nodes times legs: a few seconds' work, after which the engine warns.
+BUDGET = 2**28
+NO_PLANS = np.empty((0, 0, 0))
+
+
+class GaussianRows(NamedTuple):
+    """Calls on ``Σ amountᵢ exp(Yᵢ) − strike`` for normal ``Y``."""
+
+    amounts: Floats
+    strikes: Floats
+    covariances: Floats
+    notionals: Floats
+    discounts: Floats
+
+    @property
+    def terms(self) -> Floats:
+        """The amounts, and then minus the strike."""
+        return np.column_stack([self.amounts, -self.strikes])
+
+    def tolerances(self, fraction: float) -> Floats:
+        """A fraction of each notional, as an error in the undiscounted call."""
+        return fraction * self.notionals / self.discounts
+
+    def scaled(self, shares: Floats, probabilities: Floats) -> "GaussianRows":
+        """The rows on some outcomes only, which hold these shares of the forwards. No term loses its sign."""
+        amounts = self.amounts * np.maximum(shares, 1e-100)
+        return self._replace(amounts=amounts, strikes=self.strikes * probabilities)
+
+
+def require_gaussian_part(engine: str, baskets: Baskets) -> None:
+    """Raise a `NotApplicableError` unless the prices are exponentials of returns with a Gaussian part."""
+    laws = baskets.laws
+    if laws.additive:
+        raise NotApplicableError(
+            f"{engine} cannot take the additive {laws.model_name}; {use_another_engine(laws.row(0))}"
+        )
+    if laws.covariances is None:
+        remedy = use_another_engine(laws.row(0))
+        raise NotApplicableError(f"{engine} needs a Gaussian part, which {laws.model_name} lacks; {remedy}")
+
+
+def gaussian_rows(baskets: Baskets) -> GaussianRows:
+    """The rows as they would be without jumps."""
+    covariances = baskets.laws.covariances
+    assert covariances is not None
+    return GaussianRows(baskets.amounts, baskets.strikes, covariances, baskets.notionals, baskets.contracts.discounts)
+
+
+def by_product_rule(rows: GaussianRows, tolerance: float, plans: Floats = NO_PLANS) -> tuple[Prices, bool]:
+    """The calls that a product rule can reach cheaply, and whether that is all of them."""
+    count, legs = rows.amounts.shape
+    calls, nodes = Prices.blank(count), np.zeros(count, np.int64)
+    calls.details["nodes"] = nodes
+    if legs > MOST_PRODUCT_LEGS:
+        return calls, False
+    # The nodes at which Sobol points become the cheaper start.
+    first = 2.0**17 if legs <= 3 else min(max(3000 * (1e-5 / tolerance) ** 1.2, 2000.0), 2.0**23)
+    return calls, not product_calls(*rows, tolerance, first, 8 * first, calls.table, nodes, plans)
+
+
+def finish_by_sampling(rows: GaussianRows, tolerance: float, calls: Prices) -> None:
+    """Try Sobol points on each row that is short of its tolerance, and keep the better answer."""
+    tolerances, budget = rows.tolerances(tolerance), BUDGET / max(rows.amounts.shape[1], 16)
+    for row in (~(calls.errors <= tolerances)).nonzero()[0].tolist():
+        if rows.covariances[row].diagonal().max() <= LARGEST_VARIANCE:
+            split = Split.of(rows.amounts[row], rows.strikes[row], rows.covariances[row])
+            keep_the_better(calls, row, *sampled_call(split, tolerances[row], budget))
+
+
+def keep_the_better(calls: Prices, row: int, value: float, error: float, nodes: int) -> None:
+    """Replace a row's call if this one's error is smaller, and count the nodes either way."""
+    calls.details["nodes"][row] += nodes
+    if not calls.errors[row] < error:
+        calls.values[row], calls.errors[row] = value, error

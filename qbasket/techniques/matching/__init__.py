@@ -1,0 +1,1 @@
+"""What the moment-matching engines share: a basket's moments and shape."""

@@ -23,7 +23,7 @@ T = TypeVar("T")
 Setter = Callable[[Any, str, Any], None]
 
 # The kinds of change: a spot moved, another number moved, or an object may now hold other objects.
-TICK, MOVE, REWIRING = range(3)
+SPOT_CHANGED, VALUE_CHANGED, SOURCES_CHANGED = range(3)
 
 
 class Observer(Protocol):
@@ -47,18 +47,18 @@ class Link:
         "changes",
         "dependents",
         "extras",
+        "follows_spots",
         "holders",
         "listeners",
         "memo",
         "owner",
-        "stales_on_ticks",
         "upstream",
         "wired",
     )
 
     def __init__(self, owner: "Observable") -> None:
         self.owner = weakref.ref(owner)
-        self.stales_on_ticks = owner._stales_on_ticks
+        self.follows_spots = owner._follows_spots
         self.cached: Any = None
         self.extras: dict[Any, Any] | None = None  # what goes stale with it
         self.memo: Any = None  # a second cache, which outlives a tick
@@ -85,11 +85,11 @@ class Link:
         """Empty this cache and those downstream, and add the links that have listeners to `heard`."""
         if self.listeners:
             heard.append(self)
-        if change != TICK:
+        if change != SPOT_CHANGED:
             self.memo = None
-            if change == REWIRING:
+            if change == SOURCES_CHANGED:
                 self.wired = False
-        elif not self.stales_on_ticks:
+        elif not self.follows_spots:
             return
         self.changes += 1
         self.cached = self.extras = None
@@ -97,7 +97,7 @@ class Link:
         if self.holders:
             for reference in self.holders.copy():
                 if holder := reference():
-                    holder.stale(TICK, heard)
+                    holder.stale(SPOT_CHANGED, heard)
         if self.dependents:
             for reference in self.dependents.copy():
                 if dependent := reference():
@@ -108,7 +108,7 @@ class Observable:
     """An object that tells its observers when any public attribute is assigned."""
 
     _link: Link
-    _stales_on_ticks: ClassVar[bool] = False
+    _follows_spots: ClassVar[bool] = False
     #: Whether it holds only a number, so that its changes leave the graph as it is.
     _is_leaf: ClassVar[bool] = False
 
@@ -149,7 +149,7 @@ class Observable:
     def notify(self) -> None:
         """Mark everything that depends on this object stale, then call the listeners."""
         heard: list[Link] = []
-        self._link.stale(MOVE if self._is_leaf else REWIRING, heard)
+        self._link.stale(VALUE_CHANGED if self._is_leaf else SOURCES_CHANGED, heard)
         if heard:
             _call_listeners(dict.fromkeys(heard))
 
@@ -173,7 +173,7 @@ class Observable:
         for source in sources:
             source._wire()
         link.upstream = [source._link.owner for source in sources if not source._is_leaf]
-        spots = self._spot_quotes(None) if link.stales_on_ticks or link.listeners else ()
+        spots = self._spot_quotes(None) if link.follows_spots or link.listeners else ()
         link.follow([source._link for source in sources], [spot._link for spot in spots])
         link.wired = link.changes == changes
 
@@ -181,7 +181,7 @@ class Observable:
         """What this object depends on, spots apart: by default, the observables among its attributes."""
         # Only an instrument depends on instruments. An engine that logs its options would close a loop.
         held = observables_in(_state(self).values())
-        return (source for source in held if self._stales_on_ticks or not source._stales_on_ticks)
+        return (source for source in held if self._follows_spots or not source._follows_spots)
 
     def _spot_quotes(self, assets: Collection[str] | None) -> list["Observable"]:
         """The spot quotes upstream of a wired object, of these assets or of all."""
@@ -221,7 +221,7 @@ def rebuilt_on(observable: T, swaps: Iterable[tuple[Observable, Observable]]) ->
     def rebuilt(value: Any) -> Any:
         if id(value) in made:
             return made[id(value)]
-        if isinstance(value, Observable) and not value._is_leaf and not value._stales_on_ticks:
+        if isinstance(value, Observable) and not value._is_leaf and not value._follows_spots:
             changed = {name: new for name, old in _state(value).items() if (new := rebuilt(old)) is not old}
             made[id(value)] = copy_with(value, changed) if changed else value
             return made[id(value)]

@@ -118,7 +118,7 @@ def agree(found, expected):
     return found == (expected and pytest.approx(expected, rel=1e-10, abs=1e-10))
 
 
-class World:
+class PricePaths:
     """A few objects of each kind, tangled at random."""
 
     def __init__(self, seed):
@@ -272,7 +272,7 @@ class World:
 
 
 def wander(seed, steps):
-    world = World(seed)
+    world = PricePaths(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qb.QBasketWarning)
         for _ in range(steps):

@@ -21,7 +21,7 @@ from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.greeks.repricers import FixedRule
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
-from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_yardstick
+from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_cross_check
 from qbasket.techniques.accuracy.far_off import warn_if_far_off
 from qbasket.techniques.matching.basket_moments import basket_moments, moment_cost
 
@@ -32,7 +32,7 @@ FIRST_COST, LAST_COST = 50_000, 15_000_000
 GOOD_FIT, POOR_FIT, FAILED_FIT = 1e-6, 1e-2, 0.1
 # The fit's own likely error in standard deviations, fitted to exact prices. Above 1 the price is refused.
 ERROR_PER_DIAGNOSTIC, ERROR_PER_SKEWNESS, ERROR_PER_KURTOSIS = 0.5, 0.02, 0.002
-# What that counts for in a warning, where no yardstick is close; docs/choosing-an-engine.md gives the scores.
+# What that counts for in a warning, where no cross-check is close; docs/choosing-an-engine.md gives the scores.
 MARGIN = 1.3
 # The kernel's rule resolves no more.
 MAX_TERMS = 200
@@ -66,7 +66,7 @@ class GaussHermiteEngine(BatchEngine):
         first, last = (sum(cost <= most for cost in costs) for most in (FIRST_COST, LAST_COST))
         calls, errors = self._price_with(baskets, ORDERS[first : last + 1])
         reason = functools.partial(_fit_summary, calls)
-        if has_close_yardstick(baskets):
+        if has_close_cross_check(baskets):
             check_approximation(self.label, baskets, calls, reason)
         else:
             warn_if_far_off(self.label, baskets, calls, MARGIN * errors, reason)

@@ -21,13 +21,13 @@ from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
-from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_yardstick
+from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_cross_check
 from qbasket.techniques.accuracy.far_off import warn_if_far_off
 from qbasket.techniques.matching.basket_moments import Moments, basket_moments, moment_cost
 from qbasket.techniques.matching.moment_slopes import through_moments
 from qbasket.techniques.matching.three_moments import missed_kurtosis, tail_scales
 
-# With no close yardstick, four moments are checked against six if those cost no more than this.
+# With no close cross-check, four moments are checked against six if those cost no more than this.
 CHECK_COST = 250_000
 # The likely error then, in standard deviations, fitted to exact prices; docs/choosing-an-engine.md gives the scores.
 ERROR_PER_GAP = {4: 1.5, 6: 0.6}
@@ -58,8 +58,8 @@ class HermiteEngine(BatchEngine):
         return f"{type(self).__name__}(moments={self.moments})"
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        has_yardstick = has_close_yardstick(baskets)
-        order = 6 if not has_yardstick and moment_cost(baskets, 6) <= CHECK_COST else self.moments
+        has_cross_check = has_close_cross_check(baskets)
+        order = 6 if not has_cross_check and moment_cost(baskets, 6) <= CHECK_COST else self.moments
         moments = basket_moments(baskets, order, needed=self.moments)
         fitted = _standard_calls(moments, self.moments)
         calls = moments.prices(moments.scaled(fitted))
@@ -71,7 +71,7 @@ class HermiteEngine(BatchEngine):
         for row in np.isnan(fitted).nonzero()[0].tolist():
             problem = f"no Hermite polynomial was found with the basket's first {self.moments} moments ({shape(row)})"
             calls.fail(row, ConvergenceError(f"{problem}; {use_another_engine(baskets.laws.row(0))}"))
-        if has_yardstick:
+        if has_cross_check:
             check_approximation(self.label, baskets, calls, shape)
         else:
             warn_if_far_off(self.label, baskets, calls, self._likely_errors(moments, fitted), shape)

@@ -18,7 +18,7 @@ from qbasket.observer import Observable
 class Instrument(Observable, abc.ABC):
     """Priced when asked, and not again until something that it depends on changes."""
 
-    _stales_on_ticks: ClassVar[bool] = True
+    _follows_spots: ClassVar[bool] = True
 
     def npv(self) -> float:
         """The present value."""

@@ -10,7 +10,7 @@ import numpy as np
 from qbasket.errors import about
 from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.result import PricingResult
-from qbasket.observer import REWIRING, Link, Observable
+from qbasket.observer import SOURCES_CHANGED, Link, Observable
 
 
 class Position(NamedTuple):
@@ -33,7 +33,7 @@ class _PositionLink(Link):
 
     def stale(self, change: int, heard: list[Link]) -> None:
         self.stale_names.add(self.name)
-        if change == REWIRING:
+        if change == SOURCES_CHANGED:
             self.unwired_names.add(self.name)
         super().stale(change, heard)
 

@@ -17,7 +17,7 @@ from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, literal, point_style
-from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, require_a_price, short
+from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, require_a_price, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ def monte_carlo_convergence(
     if engines is None and not isinstance(chosen[0], MonteCarloEngine):
         default = MonteCarloEngine(chosen[0].process)
         chosen = [attrs.evolve(default, sequence="pseudo", control=None), attrs.evolve(default, control=None), default]
-    counts = 2.0 ** np.arange(8, 17) if paths is None else grid(paths, "paths")
+    counts = 2.0 ** np.arange(8, 17) if paths is None else axis_points(paths, "paths")
     runs = []
     for engine in chosen:
         if not isinstance(engine, MonteCarloEngine):
@@ -86,7 +86,7 @@ def monte_carlo_convergence(
     ax.set(xscale="log", yscale="log")
     starts = []
     for number, (engine, outcomes) in enumerate(runs):
-        errors = Curve.of(_method(engine, outcomes), outcomes, "standard_error")
+        errors = Line.of(_method(engine, outcomes), outcomes, "standard_error")
         used = [getattr(o, "details", {}).get("paths", count) for o, count in zip(outcomes, counts, strict=True)]
         positive = np.where(errors.values > 0, errors.values, np.nan)  # a log scale has no place for 0
         if np.isnan(positive).all() and any(isinstance(outcome, PricingResult) for outcome in outcomes):

@@ -10,7 +10,7 @@ from qbasket.checks import brief
 from qbasket.errors import InputError
 from qbasket.extras import require
 from qbasket.numerics.arrays import Floats
-from qbasket.plots.lines import Curve
+from qbasket.plots.lines import Line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def point_style(number: int) -> dict[str, Any]:
     return line_style(number) | {"linestyle": "none", "marker": MARKERS[number % len(MARKERS)]}
 
 
-def draw(ax: Axes, x: Floats, curve: Curve, number: int) -> None:
+def draw(ax: Axes, x: Floats, curve: Line, number: int) -> None:
     """A line with gaps where there is no value, and crosses where one came with a warning."""
     style, known = line_style(number), np.isfinite(curve.values)
     gaps = "" if known.all() else f" ({(~known).sum()} of {len(x)} missing)" if known.any() else " (refused)"

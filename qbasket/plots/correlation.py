@@ -16,7 +16,7 @@ from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish
-from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, names_of, require_a_price
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.greeks.batch_greeks import Input
 
@@ -46,7 +46,7 @@ def price_against_correlation(
     x = _correlations(option, engines[0], correlations)
     rows = [[_priced(option, engine, value)[1] for value in x] for engine in engines]
     require_a_price(rows)
-    curves = [Curve.of(label, row) for label, row in zip(names_of(engines), rows, strict=True)]
+    curves = [Line.of(label, row) for label, row in zip(names_of(engines), rows, strict=True)]
     return _picture(option, engines[0], x, curves, f"{option.kind} price ({MONEY})", ax)
 
 
@@ -68,7 +68,7 @@ def greek_against_correlation(
     entries = list(pick(names, Input.of(greek, engine.process.snapshot()).leg_axes))
     rows = list(zip(*(_greeks(*_priced(option, engine, value), greek, entries) for value in x), strict=True))
     require_a_price(rows)
-    curves = [Curve.of(", ".join(entry) or greek, row) for entry, row in zip(entries, rows, strict=True)]
+    curves = [Line.of(", ".join(entry) or greek, row) for entry, row in zip(entries, rows, strict=True)]
     return _picture(option, engine, x, curves, f"{greek.replace('_', ' ')} ({MONEY} {UNITS[greek]})", ax)
 
 
@@ -80,7 +80,7 @@ def _correlations(option: BasketOption, engine: PricingEngine, given: ArrayLike 
     if (legs := len(_held(option, engine))) < 2:
         raise InputError(f"a correlation needs two assets with weights other than 0, and the option has {legs}")
     Input.of("correlation_sensitivity", engine.process.snapshot())
-    return np.linspace(-1 / (legs - 1), 1, 61) if given is None else grid(given, "correlations", 1, -1, 1)
+    return np.linspace(-1 / (legs - 1), 1, 61) if given is None else axis_points(given, "correlations", 1, -1, 1)
 
 
 def _priced(option: BasketOption, engine: PricingEngine, correlation: float) -> tuple[BasketOption, Outcome]:
@@ -109,7 +109,7 @@ def _greeks(option: BasketOption, price: Outcome, greek: str, entries: list[tupl
 
 
 def _picture(
-    option: BasketOption, engine: PricingEngine, x: Floats, curves: list[Curve], y_label: str, ax: Axes | None
+    option: BasketOption, engine: PricingEngine, x: Floats, curves: list[Line], y_label: str, ax: Axes | None
 ) -> Axes:
     held = _held(option, engine)
     ax = axes(ax, "correlation" if len(held) == 2 else "correlation of every pair", y_label)

@@ -19,7 +19,7 @@ Engines = PricingEngine | Iterable[PricingEngine] | None
 
 
 @attrs.frozen(eq=False)
-class Curve:
+class Line:
     """What one line shows."""
 
     label: str
@@ -48,7 +48,7 @@ def engines_for(option: BasketOption, engines: Engines) -> list[PricingEngine]:
     return listed
 
 
-def grid(values: Any, name: str, fewest: int = 1, minimum: float = -np.inf, maximum: float = np.inf) -> Floats:
+def axis_points(values: Any, name: str, fewest: int = 1, minimum: float = -np.inf, maximum: float = np.inf) -> Floats:
     """The values of an axis, sorted, and each once."""
     points = np.unique(numbers(values, name, minimum, maximum))
     if len(points) < fewest:

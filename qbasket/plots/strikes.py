@@ -17,7 +17,7 @@ from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.numerics.arrays import Floats
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, line_style, literal
-from qbasket.plots.lines import Curve, Engines, Outcome, engines_for, grid, names_of, require_a_price
+from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, names_of, require_a_price
 from qbasket.pricing.engine import PricingEngine
 
 if TYPE_CHECKING:
@@ -40,18 +40,18 @@ def price_against_strike(
         reference: An engine whose price is subtracted, to show differences that the price's own scale hides.
     """
     engines = engines_for(option, engines)
-    x = _around_the_forward(option, engines, 2, 41) if strikes is None else grid(strikes, "strikes")
+    x = _around_the_forward(option, engines, 2, 41) if strikes is None else axis_points(strikes, "strikes")
     ladders = _ladders(option, engines, x)
-    base, y_label = Curve("", np.zeros(len(x)), np.zeros(len(x), bool)), f"{option.kind} price"
+    base, y_label = Line("", np.zeros(len(x)), np.zeros(len(x), bool)), f"{option.kind} price"
     if reference is not None:
-        base = Curve.of(*_ladders(option, engines_for(option, [reference]), x).popitem())
+        base = Line.of(*_ladders(option, engines_for(option, [reference]), x).popitem())
         y_label += f" less {literal(base.label)}'s"
     ax = axes(ax, f"strike ({MONEY})", f"{y_label} ({MONEY})")
     for number, (label, outcomes) in enumerate(ladders.items()):
-        price = Curve.of(label, outcomes)
+        price = Line.of(label, outcomes)
         values = price.values - base.values
-        draw(ax, x, Curve(label, values, price.warned | base.warned), number)
-        bounds = [Curve.of(label, outcomes, side).values - base.values for side in ("lower_bound", "upper_bound")]
+        draw(ax, x, Line(label, values, price.warned | base.warned), number)
+        bounds = [Line.of(label, outcomes, side).values - base.values for side in ("lower_bound", "upper_bound")]
         lower, upper = np.fmin(bounds[0], values), np.fmax(bounds[1], values)
         if (lower < upper).any():
             name = "bounds" if np.isfinite(bounds).any(axis=1).all() else "one bound"
@@ -79,14 +79,14 @@ def basket_density(
     if engines is None:
         kinds = AutoEngine, HermiteEngine, ShiftedLognormalEngine, BachelierEngine
         chosen = [kind(chosen[0].process) for kind in kinds]
-    x = _around_the_forward(option, chosen, 4, 81) if levels is None else grid(levels, "levels", 3)
+    x = _around_the_forward(option, chosen, 4, 81) if levels is None else axis_points(levels, "levels", 3)
     ladders = _ladders(attrs.evolve(option, kind="call"), chosen, x)
     ax = axes(ax, f"basket at expiry ({MONEY})", f"probability density (per unit of {MONEY})")
     for number, (engine, ladder) in enumerate(zip(chosen, ladders.items(), strict=True)):
-        calls = Curve.of(*ladder)
+        calls = Line.of(*ladder)
         slopes = np.diff(calls.values) / np.diff(x) / engine.process.market.discount(option.expiry)
         warned = calls.warned[:-2] | calls.warned[1:-1] | calls.warned[2:]
-        draw(ax, x[1:-1], Curve(calls.label, 2 * np.diff(slopes) / (x[2:] - x[:-2]), warned), number)
+        draw(ax, x[1:-1], Line(calls.label, 2 * np.diff(slopes) / (x[2:] - x[:-2]), warned), number)
     if x[0] <= option.strike <= x[-1]:
         ax.axvline(option.strike, label="strike", **GUIDE)
     return finish(ax)
@@ -106,7 +106,7 @@ def _around_the_forward(option: BasketOption, engines: list[PricingEngine], devi
     market = engines[0].process.market
     forwards = market.forwards(option.expiry).to_numpy()[market.positions(option.weights, "weights")]
     forward = float(forwards @ list(option.weights.values()))
-    prices = [Curve.of(*ladder).values[0] for ladder in _ladders(option, engines, np.array([forward])).items()]
+    prices = [Line.of(*ladder).values[0] for ladder in _ladders(option, engines, np.array([forward])).items()]
     deviation = math.sqrt(2 * math.pi) * np.nanmax(prices) / market.discount(option.expiry)
     if deviation <= 1e-12 * np.abs(forwards * list(option.weights.values())).sum():
         raise InputError(f"the basket is certain to be {forward:g} at expiry; give the strikes or levels to plot")

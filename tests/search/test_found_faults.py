@@ -9,7 +9,7 @@ from scipy.spatial.distance import squareform
 import qbasket as qb
 from qbasket.engines import auto
 from qbasket.techniques.bounds import directions
-from qbasket.techniques.bounds.projection import Projection, Terms, cut_at
+from qbasket.techniques.bounds.projection import ExponentialSum, Projection, cut_at
 from tests.reference import last_asset_call
 from tests.search import two_rules
 from tests.search.cases import Case
@@ -52,7 +52,7 @@ def test_thousands_of_jumps_do_not_underflow_the_conditional_moments():
 @pytest.mark.parametrize("threshold", [-1e200, 1e200])
 def test_a_threshold_beyond_every_outcome_takes_all_or_nothing(threshold):
     option = rare_jumps(qb.LowerBoundEngine)
-    terms = Terms(option.engine.basket(option).law, np.array([100.0, -60.0]))
+    terms = ExponentialSum(option.engine.basket(option).law, np.array([100.0, -60.0]))
     assert cut_at(terms, np.ones(1), threshold).value == (40 if threshold < 0 else 0)
 
 
@@ -182,7 +182,7 @@ def test_a_heavy_tail_is_simulated_from_the_capped_side_where_that_does_better()
 def test_the_climb_takes_fewer_steps_on_a_large_table():
     case = Case.of(101106, qb.LowerBoundEngine)  # 100 legs with jumps, three minutes from expiry
     basket = case.engine.basket(case.draw.option(case.engine))
-    terms = Terms(basket.law, np.append(basket.amounts, -basket.strike))
+    terms = ExponentialSum(basket.law, np.append(basket.amounts, -basket.strike))
     assert directions._affordable_steps(terms, Projection.best(terms, basket.amounts)) < directions.MOST_BLURRED_STEPS
 
 

@@ -131,7 +131,7 @@ def test_a_price_that_cannot_be_checked_says_so():
 
 @IGNORE_FAR_OFF
 @HUGE_LEVELS_ARE_MEANT
-def test_a_yardstick_that_overflows_still_warns():
+def test_a_cross_check_that_overflows_still_warns():
     result = basket_option([100, 100], 30.0, 0.0, [1, 1], 200, 4.0, engine=qb.GeometricEngine).result()
     assert math.isfinite(result.value)
     assert result.warnings

@@ -17,7 +17,7 @@ from qbasket.processes.base import StochasticProcess
 from qbasket.workers import with_progress
 
 # A model price that may be off by more than this fraction of its forward or strike is warned of.
-TRUSTED = 1e-6
+NOTABLE_ERROR = 1e-6
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -117,7 +117,7 @@ def _failure(unknowns: Unknowns, block: Block, trouble: str) -> str:
 
 def _doubts(quotes: VanillaQuotes, errors: Floats) -> Iterator[str]:
     worst = np.argmax(errors / quotes.sizes)
-    if not errors[worst] <= TRUSTED * quotes.sizes[worst]:
+    if not errors[worst] <= NOTABLE_ERROR * quotes.sizes[worst]:
         yield (
             f"the model price of {quotes.labels[worst]} may be off by {errors[worst]:.2g}: the fitted characteristic "
             "function decays too slowly; hold a diffusion's vol above zero by leaving it out of parameters"

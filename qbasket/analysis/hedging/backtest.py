@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.books.valuation import ChunkPricer
-from qbasket.analysis.hedging.price_paths import World, historical, simulated
+from qbasket.analysis.hedging.price_paths import PricePaths, historical, simulated
 from qbasket.checks import as_seed, brief, read_only, whole_number
 from qbasket.errors import InputError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
@@ -118,16 +118,16 @@ class _Hedger:
     _counts: collections.Counter[str] = attrs.field(init=False, factory=collections.Counter)
     _first: dict[str, str] = attrs.field(init=False, factory=dict)
 
-    def run(self, world: World, assets: tuple[str, ...], keep: bool) -> HedgeResult:
+    def run(self, paths: PricePaths, assets: tuple[str, ...], keep: bool) -> HedgeResult:
         carry, terms, steps = self.pricer.engine.process.market.carry(), self.terms, len(self.times) - 1
         discounts, growth = carry.discounts(self.times), self._growth(self.times)
-        spots = next(world.spots)
+        spots = next(paths.spots)
         opening = self._price(spots[:1], 0)
         for error in (opening.greek_failures | opening.prices.failures).values():
             raise error
         premium, deltas = float(opening.prices.values[0]), np.repeat(opening.greeks["delta"], len(spots), axis=0)
         wealth, kept_spots, kept_deltas = np.full(len(spots), premium), [spots], []
-        for step, later in enumerate(with_progress(world.spots, steps, f"{len(spots):,} hedges")):
+        for step, later in enumerate(with_progress(paths.spots, steps, f"{len(spots):,} hedges")):
             if step:
                 found = self._price(spots, step).greeks["delta"]
                 deltas = np.where(np.isnan(found), deltas, found)

@@ -18,7 +18,7 @@ from qbasket.processes.base import StochasticProcess
 CLOSED_DAYS = 4
 
 
-class World(NamedTuple):
+class PricePaths(NamedTuple):
     """Times from 0 to the expiry, and the spots ``(paths, legs)`` at each in turn."""
 
     times: Floats
@@ -32,7 +32,7 @@ def simulated(
     times: Floats,
     paths: int,
     rng: np.random.Generator,
-) -> World:
+) -> PricePaths:
     """Paths of the process from today's spots. Only the current step is in memory."""
     if not isinstance(process, StochasticProcess):
         raise InputError(f"world must be a process, not {brief.repr(process)}")
@@ -67,10 +67,10 @@ def simulated(
             else:
                 yield grown * (shifts + (today - shifts) * np.exp(returns))
 
-    return World(times, spots())
+    return PricePaths(times, spots())
 
 
-def historical(history: Any, assets: Sequence[str], expiry: Time, clock: Clock) -> World:
+def historical(history: Any, assets: Sequence[str], expiry: Time, clock: Clock) -> PricePaths:
     """One path, on the dates that have every asset's price. It starts on the valuation date if it covers that."""
     prices = dated_prices(history, "history")
     if missing := [asset for asset in assets if asset not in prices.columns]:
@@ -91,4 +91,4 @@ def historical(history: Any, assets: Sequence[str], expiry: Time, clock: Clock) 
     if end - times[within - 1] > (CLOSED_DAYS + 0.5) / 360:
         when = expiry if isinstance(expiry, datetime.date) else f"{expiry:g} years after {days[first]}"
         raise InputError(f"history has no prices between {days[first + within - 1]} and the expiry, {when}; extend it")
-    return World(np.append(times[: within - 1], end), iter(prices.to_numpy()[first : first + within, None]))
+    return PricePaths(np.append(times[: within - 1], end), iter(prices.to_numpy()[first : first + within, None]))

@@ -27,8 +27,8 @@ def compiled(function: Function) -> Function:
     return _jit(function, "kernel", fastmath={"contract"})
 
 
-def compiled_on_lanes(function: Function) -> Function:
-    """Like `compiled`, where every loop is short or is written on `Lanes`, so that none should be unrolled."""
+def compiled_on_vectors(function: Function) -> Function:
+    """Like `compiled`, where every loop is short or is written on vectors, so that none should be unrolled."""
     return _jit(function, "short_loop_kernel", fastmath={"contract"})
 
 

@@ -1,4 +1,4 @@
-"""``exp``, ``log`` and the normal distribution, for one number or for `Lanes`. A loop over them vectorises.
+"""``exp``, ``log`` and the normal distribution, for one number or a `Vector`. A loop over them vectorises.
 
 numba calls the C library for its own, one number at a time, unless Intel's SVML is installed.
 """

@@ -1,4 +1,4 @@
-"""Formulas that are written once, and compile to instructions on one number or on `Lanes` of them.
+"""Formulas that are written once, and compile to instructions on one number or on a `Vector` of them.
 
 A traced function runs as Python while a kernel is compiled. Its arguments are then `Traced` values, whose operators
 write LLVM instructions. So it costs next to nothing to compile, but it can branch only through `where`.
@@ -15,20 +15,20 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-LANES = 8
+WIDTH = 8
 #: Eight floats in vector registers. Arithmetic treats them as one, and so does the type checker.
-Lanes: TypeAlias = float
+Vector: TypeAlias = float
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    """numba's type for `Lanes`, and for the truth values that come from comparing them."""
+    """numba's type for a `Vector`, and for the truth values that come from comparing two."""
 
     def __init__(self, name: str, element: Any) -> None:
         super().__init__(name)
-        self.llvm = ir.VectorType(element, LANES)
+        self.llvm = ir.VectorType(element, WIDTH)
 
 
-NUMBERS, TRUTHS = VectorType("Lanes", ir.DoubleType()), VectorType("LaneTruths", ir.IntType(1))
+NUMBERS, TRUTHS = VectorType("Vector", ir.DoubleType()), VectorType("VectorTruths", ir.IntType(1))
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 
 
@@ -86,7 +86,7 @@ class Traced:
 
     def type_of(self, element: Any) -> Any:
         """The type of this many elements."""
-        return ir.VectorType(element, LANES) if isinstance(self.code.type, ir.VectorType) else element
+        return ir.VectorType(element, WIDTH) if isinstance(self.code.type, ir.VectorType) else element
 
 
 def reinterpret(x: Any) -> Any:
@@ -94,14 +94,14 @@ def reinterpret(x: Any) -> Any:
     return Traced(x.builder, x.builder.bitcast(x.code, x.type_of(ir.DoubleType() if x.is_integer else ir.IntType(64))))
 
 
-def in_every_lane(builder: Any, number: Any) -> Any:
+def repeated(builder: Any, number: Any) -> Any:
     """The code that repeats a number."""
     vector = builder.insert_element(ir.Constant(NUMBERS.llvm, None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
 
 
 def traced(function: Function) -> Function:
-    """Let kernels call a formula of up to three arguments. It gives `Lanes` if any of them is."""
+    """Let kernels call a formula of up to three arguments. It gives a `Vector` if any of them is."""
     _register(function, function.__code__.co_argcount, NUMBERS, types.float64)
     lower_builtin(function, types.VarArg(types.Any))(_lowering(function))
     return function
@@ -123,7 +123,7 @@ def _lowering(function: Callable[..., Any]) -> Callable[..., Any]:
         def operand(code: Any, kind: Any) -> Traced:
             if isinstance(kind, types.Number):
                 code = context.cast(builder, code, kind, types.float64)
-                code = in_every_lane(builder, code) if isinstance(signature.return_type, VectorType) else code
+                code = repeated(builder, code) if isinstance(signature.return_type, VectorType) else code
             return Traced(builder, code)
 
         return function(*map(operand, arguments, signature.args)).code
@@ -133,7 +133,7 @@ def _lowering(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @traced
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A choice without a branch, in each lane for itself."""
+    """A choice without a branch, in each element for itself."""
     return (if_true if isinstance(if_true, Traced) else if_false).then("select", condition, if_true, if_false)
 
 

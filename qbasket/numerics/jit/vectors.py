@@ -1,6 +1,6 @@
-"""Moving `Lanes` to and from arrays, and reducing them to one number.
+"""Moving a `Vector` to and from an array, and reducing it to one number.
 
-Loops over a few nodes are too short for the compiler to vectorise, so the hottest are written on `Lanes`.
+Loops over a few nodes are too short for the compiler to vectorise, so the hottest are written on vectors.
 """
 
 from typing import Any
@@ -11,9 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from qbasket.numerics.jit.tracing import LANES, NUMBERS, in_every_lane
+from qbasket.numerics.jit.tracing import NUMBERS, WIDTH, repeated
 
-LANE_NUMBERS = np.arange(float(LANES))
+ELEMENT_NUMBERS = np.arange(float(WIDTH))
 
 
 def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
@@ -41,7 +41,7 @@ def load(context: Any, array: Any, *index: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def store(context: Any, array: Any, lanes: Any, *index: Any) -> Any:
+def store(context: Any, array: Any, vector: Any, *index: Any) -> Any:
     """Write eight numbers from ``array[index]`` on. The row must be that long."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,13 +54,13 @@ def store(context: Any, array: Any, lanes: Any, *index: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def repeat(context: Any, number: Any) -> Any:
-    """One number in every lane."""
-    return NUMBERS(types.float64), lambda context, builder, signature, arguments: in_every_lane(builder, arguments[0])
+    """One number in every element."""
+    return NUMBERS(types.float64), lambda context, builder, signature, arguments: repeated(builder, arguments[0])
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def total(context: Any, lanes: Any) -> Any:
-    """The sum of the lanes, by halves."""
+def total(context: Any, vector: Any) -> Any:
+    """The sum of the elements, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
@@ -75,10 +75,10 @@ def total(context: Any, lanes: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def in_all(context: Any, truths: Any) -> Any:
-    """Whether a comparison holds in every lane."""
+    """Whether a comparison holds in every element."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = ir.IntType(LANES)
+        bits = ir.IntType(WIDTH)
         return builder.icmp_unsigned("==", builder.bitcast(arguments[0], bits), bits(-1))
 
     return types.boolean(truths), generate

@@ -10,7 +10,14 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import compiled, inner
 from qbasket.numerics.jit.elementary import normal_pdf
 from qbasket.numerics.quadrature.factors import load_amounts
-from qbasket.numerics.quadrature.product_nodes import Grid, cut_into_blocks, grid_space, lengthen, load_block, load_plan
+from qbasket.numerics.quadrature.product_nodes import (
+    NodeSet,
+    cut_into_blocks,
+    lengthen,
+    load_block,
+    load_plan,
+    node_space,
+)
 from qbasket.numerics.quadrature.roots import BLOCK, Shape, Work, add_exercised, find_roots, find_shape, workspace
 from qbasket.numerics.quadrature.split import load_terms
 
@@ -34,14 +41,14 @@ def product_curvatures(
     `deltas` end with the strike's exercise probability. `gaps` are the last moves, relative to the largest curvature.
     """
     legs = amounts.shape[1]
-    grid, work, current = grid_space(legs), workspace(legs + 1), np.empty((legs, legs))
+    node_set, work, current = node_space(legs), workspace(legs + 1), np.empty((legs, legs))
     for row in range(len(strikes)):
-        gross = load_amounts(amounts[row], strikes[row], grid.amounts)
-        rank, z = load_plan(plans[row], grid)
-        shape = find_shape(grid.amounts, grid.factors[0], z, ROOT_TOLERANCE, work)
+        gross = load_amounts(amounts[row], strikes[row], node_set.amounts)
+        rank, z = load_plan(plans[row], node_set)
+        shape = find_shape(node_set.amounts, node_set.factors[0], z, ROOT_TOLERANCE, work)
         last_gap = earlier_gap = 0.0
         while True:
-            _integrate(rank, shape, grid, work, current)
+            _integrate(rank, shape, node_set, work, current)
             largest = moved = 0.0
             for i in range(legs):
                 for j in range(i + 1):
@@ -49,27 +56,27 @@ def product_curvatures(
                     moved = max(moved, abs(gross * current[i, j] - curvatures[row, i, j]))
                     curvatures[row, i, j] = curvatures[row, j, i] = gross * current[i, j]
             # Against a thousandth of the gross at least: a far option's gamma need not be relatively exact.
-            gap, size = moved / max(largest, 1e-3 * gross) if rank > 1 else 0.0, lengthen(rank, grid)
+            gap, size = moved / max(largest, 1e-3 * gross) if rank > 1 else 0.0, lengthen(rank, node_set)
             # Where two roots can merge, the density is unbounded, and successive rules may agree by chance.
             gaps[row] = gap if shape.crossing else max(gap, last_gap, earlier_gap)
             last_gap, earlier_gap = gap if gap < np.inf else 0.0, last_gap
             if gaps[row] <= accuracy or size > most_nodes:
                 break
         for k in range(legs + 1):
-            deltas[row, k] = grid.sums[0, k] / grid.sums[1, k] if grid.sums[1, k] else np.nan
+            deltas[row, k] = node_set.sums[0, k] / node_set.sums[1, k] if node_set.sums[1, k] else np.nan
 
 
 @inner
-def _integrate(rank: int, shape: Shape, grid: Grid, work: Work, curvatures: Floats) -> None:
-    for k in range(len(grid.amounts)):
-        grid.sums[0, k] = grid.sums[1, k] = 0.0
+def _integrate(rank: int, shape: Shape, node_set: NodeSet, work: Work, curvatures: Floats) -> None:
+    for k in range(len(node_set.amounts)):
+        node_set.sums[0, k] = node_set.sums[1, k] = 0.0
     for i in range(len(curvatures)):
         for j in range(i + 1):
             curvatures[i, j] = 0.0
-    blocks, shape = cut_into_blocks(rank, shape, grid)
+    blocks, shape = cut_into_blocks(rank, shape, node_set)
     for block in range(blocks):
-        count = load_block(rank, block, grid)
-        _add_block(grid.terms, count, grid.factors[0], shape, work, grid.sums, curvatures)
+        count = load_block(rank, block, node_set)
+        _add_block(node_set.terms, count, node_set.factors[0], shape, work, node_set.sums, curvatures)
 
 
 @compiled

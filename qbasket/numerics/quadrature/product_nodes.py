@@ -7,8 +7,8 @@ import numpy as np
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.jit.compiler import allocating, inlined, inner
 from qbasket.numerics.jit.elementary import normal_pdf
-from qbasket.numerics.jit.tracing import LANES, Lanes
-from qbasket.numerics.jit.vectors import LANE_NUMBERS, load, store
+from qbasket.numerics.jit.tracing import WIDTH, Vector
+from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, load, store
 from qbasket.numerics.quadrature.roots import BLOCK, REACH, Shape, growth
 
 # Beyond this an even grid resolves a sharp bend with fewer nodes.
@@ -19,7 +19,7 @@ COUNTS, DELTAS = -2, -1
 
 def _hermite_rules() -> Floats:
     """``[n, 0]`` holds the nodes of the n-point rule, and ``[n, 1]`` its weights."""
-    rules = np.zeros((LONGEST_HERMITE_RULE + 1, 2, LONGEST_HERMITE_RULE + LANES))
+    rules = np.zeros((LONGEST_HERMITE_RULE + 1, 2, LONGEST_HERMITE_RULE + WIDTH))
     for n in range(1, LONGEST_HERMITE_RULE + 1):
         nodes, weights = np.polynomial.hermite_e.hermegauss(n)
         rules[n, :, :n] = nodes, weights / weights.sum()
@@ -29,7 +29,7 @@ def _hermite_rules() -> Floats:
 HERMITE_RULES = _hermite_rules()
 
 
-class Grid(NamedTuple):
+class NodeSet(NamedTuple):
     """Scratch space for one option's product rule. Per-factor arrays leave the main factor's place unused."""
 
     amounts: Floats
@@ -49,10 +49,10 @@ class Grid(NamedTuple):
 
 
 @allocating
-def grid_space(legs: int) -> Grid:
+def node_space(legs: int) -> NodeSet:
     """Room for options of this many legs."""
     terms = legs + 1
-    return Grid(
+    return NodeSet(
         amounts=np.empty(terms),
         factors=np.empty((legs, terms)),
         scratch=np.empty((3, terms)),
@@ -60,7 +60,7 @@ def grid_space(legs: int) -> Grid:
         reaches=np.empty(legs),
         counts=np.empty(legs, np.int64),
         widths=np.empty(legs, np.int64),
-        terms=np.empty((2 * terms, BLOCK + LANES)),
+        terms=np.empty((2 * terms, BLOCK + WIDTH)),
         sums=np.empty((3, terms)),
     )
 
@@ -72,17 +72,17 @@ def longer(count: int) -> int:
 
 
 @inner
-def lengthen(rank: int, grid: Grid) -> int:
+def lengthen(rank: int, node_set: NodeSet) -> int:
     """Take each factor's next rule, and return the product's size."""
     size = 1
     for f in range(1, rank):
-        grid.counts[f] = longer(grid.counts[f])
-        size *= grid.counts[f]
+        node_set.counts[f] = longer(node_set.counts[f])
+        size *= node_set.counts[f]
     return size
 
 
 @inner
-def cut_into_blocks(rank: int, shape: Shape, grid: Grid) -> tuple[int, Shape]:
+def cut_into_blocks(rank: int, shape: Shape, node_set: NodeSet) -> tuple[int, Shape]:
     """Cut the product of the rules into boxes of at most BLOCK nodes, and count them.
 
     The nodes' weights add up to 1, so they share the error that the shape allows in a root.
@@ -90,37 +90,37 @@ def cut_into_blocks(rank: int, shape: Shape, grid: Grid) -> tuple[int, Shape]:
     size = blocks = 1
     root_error = shape.root_error
     for f in range(1, rank):
-        width = grid.counts[f]
+        width = node_set.counts[f]
         root_error /= width
         if size * width > BLOCK:
             width = BLOCK // size
-            blocks *= (grid.counts[f] + width - 1) // width
-        grid.widths[f], size = width, size * width
+            blocks *= (node_set.counts[f] + width - 1) // width
+        node_set.widths[f], size = width, size * width
     return blocks, Shape(shape.low, shape.high, shape.crossing, shape.cells, shape.guess, root_error, shape.third)
 
 
 @inner
-def load_block(rank: int, block: int, grid: Grid) -> int:
-    """Put the weighted terms of a box of nodes in ``grid.terms``, and return its size.
+def load_block(rank: int, block: int, node_set: NodeSet) -> int:
+    """Put the weighted terms of a box of nodes in ``node_set.terms``, and return its size.
 
     Each term is a Kronecker product of one short row for each factor, so a node needs no exponential.
     """
-    terms, count, size = grid.terms, len(grid.amounts), 1
+    terms, count, size = node_set.terms, len(node_set.amounts), 1
     # The products pass back and forth between the two halves of `terms`, and end in the upper.
     source = 0 if rank % 2 else count
     for k in range(count):
-        terms[source + k, 0] = grid.amounts[k]
+        terms[source + k, 0] = node_set.amounts[k]
     for f in range(rank - 1, 0, -1):
-        target, length, width, first = count - source, grid.counts[f], grid.widths[f], 0
+        target, length, width, first = count - source, node_set.counts[f], node_set.widths[f], 0
         if width < length:
             boxes = (length + width - 1) // width
             first, block = block % boxes * width, block // boxes
             width = min(width, length - first)
-        # Last first, since those lanes run over into the next row of the box.
-        for node in range((width - 1) // LANES * LANES, -1, -LANES):
-            coordinates, weights = _rule(length, grid.reaches[f], first + node)
+        # Last first, since those vectors run over into the next row of the box.
+        for node in range((width - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            coordinates, weights = _rule(length, node_set.reaches[f], first + node)
             for k in range(count):
-                row = weights * growth(grid.factors[f, k], coordinates) if k < count - 1 else weights
+                row = weights * growth(node_set.factors[f, k], coordinates) if k < count - 1 else weights
                 for earlier in range(size):
                     store(terms, terms[source + k, earlier] * row, target + k, earlier * width + node)
         source, size = target, size * width
@@ -128,11 +128,11 @@ def load_block(rank: int, block: int, grid: Grid) -> int:
 
 
 @inlined
-def _rule(length: int, reach: float, first: int) -> tuple[Lanes, Lanes]:
+def _rule(length: int, reach: float, first: int) -> tuple[Vector, Vector]:
     """A rule's nodes and weights, from the `first` on."""
     if length <= LONGEST_HERMITE_RULE:
         return load(HERMITE_RULES, length, 0, first), load(HERMITE_RULES, length, 1, first)
-    nodes = (2 * load(LANE_NUMBERS, 0) + (2 * first + 1 - length)) * (reach / length)
+    nodes = (2 * load(ELEMENT_NUMBERS, 0) + (2 * first + 1 - length)) * (reach / length)
     return nodes, normal_pdf(nodes) * (2 * reach / length)
 
 
@@ -142,23 +142,23 @@ def plan_space(rows: int, legs: int) -> Floats:
 
 
 @inner
-def save_plan(rank: int, z: float, grid: Grid, plan: Floats) -> None:
-    for k in range(len(grid.amounts)):
-        plan[DELTAS, k] = grid.sums[2, k]
+def save_plan(rank: int, z: float, node_set: NodeSet, plan: Floats) -> None:
+    for k in range(len(node_set.amounts)):
+        plan[DELTAS, k] = node_set.sums[2, k]
         for f in range(rank):
-            plan[f, k] = grid.factors[f, k]
+            plan[f, k] = node_set.factors[f, k]
     for f in range(1, rank):
-        plan[COUNTS, f] = grid.counts[f]
+        plan[COUNTS, f] = node_set.counts[f]
     plan[COUNTS, 0], plan[COUNTS, -1] = rank, z
 
 
 @inner
-def load_plan(plan: Floats, grid: Grid) -> tuple[int, float]:
-    """Put a kept rule in the grid, and return its rank and boundary."""
+def load_plan(plan: Floats, node_set: NodeSet) -> tuple[int, float]:
+    """Put a kept rule in the node set, and return its rank and boundary."""
     rank = int(plan[COUNTS, 0])
     for f in range(rank):
-        grid.counts[f], grid.reaches[f] = int(plan[COUNTS, f]), REACH
-        for k in range(len(grid.amounts)):
-            grid.factors[f, k] = plan[f, k]
-            grid.reaches[f] = max(grid.reaches[f], REACH + abs(plan[f, k]))
+        node_set.counts[f], node_set.reaches[f] = int(plan[COUNTS, f]), REACH
+        for k in range(len(node_set.amounts)):
+            node_set.factors[f, k] = plan[f, k]
+            node_set.reaches[f] = max(node_set.reaches[f], REACH + abs(plan[f, k]))
     return rank, plan[COUNTS, -1]

@@ -1,7 +1,7 @@
 """Where a sum of exponentials in one standard normal ``z`` is positive, for a block of nodes at once.
 
 At node ``j`` the payoff is the positive part of ``f(z) = Σₖ terms[k, j] exp(vₖ z − vₖ²/2)``, with ``v`` the
-loadings. The strike is the last term, with a loading of 0. Nodes are taken eight at a time, as `Lanes`.
+loadings. The strike is the last term, with a loading of 0. Nodes are taken eight at a time, as a `Vector`.
 """
 
 import math
@@ -12,8 +12,8 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import allocating, inner
 from qbasket.numerics.jit.elementary import clip, exp, larger, log, quick_normal_cdf
-from qbasket.numerics.jit.tracing import LANES, Lanes, traced, where
-from qbasket.numerics.jit.vectors import LANE_NUMBERS, in_all, load, repeat, store, total
+from qbasket.numerics.jit.tracing import WIDTH, Vector, traced, where
+from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, in_all, load, repeat, store, total
 
 BLOCK = 128
 # Beyond this many standard deviations from every leg's own centre lies a probability of 3e-14.
@@ -118,17 +118,17 @@ def growth(loading: float, z: float) -> float:
 def find_roots(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work) -> int:
     """Fill in the roots of the first `count` nodes, and return the most that any has.
 
-    The last `Lanes` of `terms` are filled up with weightless copies of the first node.
+    The last `Vector` of `terms` are filled up with weightless copies of the first node.
     """
-    last = (count - 1) // LANES * LANES
-    for k in range(len(loadings) if count < last + LANES else 0):
-        store(terms, where(load(LANE_NUMBERS, 0) < count - last, load(terms, k, last), terms[k, 0] * 1e-30), k, last)
+    last = (count - 1) // WIDTH * WIDTH
+    for k in range(len(loadings) if count < last + WIDTH else 0):
+        store(terms, where(load(ELEMENT_NUMBERS, 0) < count - last, load(terms, k, last), terms[k, 0] * 1e-30), k, last)
     most = 1
     if not shape.crossing:
         _scan(terms, count, loadings, shape, work)
-        most = _bracket(terms, last + LANES, loadings, shape, work)
+        most = _bracket(terms, last + WIDTH, loadings, shape, work)
     for root in range(most):
-        for j in range(0, count, LANES):
+        for j in range(0, count, WIDTH):
             _converge(terms, j, loadings, shape, root, work)
     return most
 
@@ -140,7 +140,7 @@ def add_exercised(
     """Add each term's expectation over the exercise set to `exercised`, and over all ``z`` to `totals`."""
     for k in range(len(loadings)):
         loading, part, whole = loadings[k], repeat(0.0), repeat(0.0)
-        for j in range(0, count, LANES):
+        for j in range(0, count, WIDTH):
             term, probability = load(terms, k, j), load(work.starts_positive, j)
             for root in range(roots):
                 probability += load(work.crossings, root, j) * quick_normal_cdf(loading - load(work.roots, root, j))
@@ -177,8 +177,8 @@ def _converge(terms: Floats, j: int, loadings: Floats, shape: Shape, root: int, 
 
 @inner
 def _step(
-    terms: Floats, j: int, loadings: Floats, shape: Shape, z: Lanes, at_guess: bool, work: Work
-) -> tuple[Lanes, Lanes, Lanes]:
+    terms: Floats, j: int, loadings: Floats, shape: Shape, z: Vector, at_guess: bool, work: Work
+) -> tuple[Vector, Vector, Vector]:
     """Chebyshev's method on the log of the long terms over the short, which is nearly linear in ``z``.
 
     Returns that log, the step back to its root, and the error that the step leaves.
@@ -206,7 +206,7 @@ def _step(
 @inner
 def _scan(terms: Floats, count: int, loadings: Floats, shape: Shape, work: Work) -> None:
     """Record the signs of ``f`` and its slope at each grid point, one bit each."""
-    for j in range(0, count, LANES):
+    for j in range(0, count, WIDTH):
         positive, rising, bit = repeat(0.0), repeat(0.0), 1.0
         for point in range(shape.cells + 1):
             level = slope = repeat(0.0)

@@ -1,6 +1,6 @@
 """How far off a rough price is likely to be, from its gap to a sharper formula that is nearly as cheap.
 
-A yardstick decides only whether to warn. The constants are fitted to exact prices of random baskets, and
+A cross-check decides only whether to warn. The constants are fitted to exact prices of random baskets, and
 ``examples/benchmarks/engines.py`` scores them.
 """
 
@@ -24,7 +24,7 @@ from qbasket.techniques.matching.basket_moments import basket_moments, moment_co
 from qbasket.techniques.matching.conditioning import match_conditional_moments
 from qbasket.techniques.matching.three_moments import missed_kurtosis, tail_scales, three_moment_calls
 
-# The main-factor yardstick's own error, over what the variance left adds to it.
+# The main-factor cross-check's own error, over what the variance left adds to it.
 ERROR_PER_REST = 0.25
 # Common jumps or a random variance scatter all legs at once. More legs do not average that away, as they do the rest.
 SHARED_REST_PER_LEG = 0.16
@@ -43,7 +43,7 @@ CHECK_COST = 5_000_000
 MOST_STAND_IN_LEGS = 100
 
 
-def has_close_yardstick(baskets: Baskets) -> bool:
+def has_close_cross_check(baskets: Baskets) -> bool:
     """Whether `check_approximation` can condition on a main factor, and so judge a price that is already close."""
     laws = baskets.laws
     return laws.is_gaussian or (laws.covariances is not None and baskets.legs <= MOST_LEGS_WITH_JUMPS)
@@ -55,7 +55,7 @@ def check_approximation(
     """Warn of the calls that are likely to be far off, other than those known to be `exact`."""
     if baskets.laws.additive:
         return
-    if not has_close_yardstick(baskets):
+    if not has_close_cross_check(baskets):
         errors, checked = _errors_by_moments(baskets, calls.values)
     elif baskets.laws.is_gaussian and baskets.legs > FEW_LEGS:
         errors, checked = _errors_by_main_factor(baskets, calls.values), np.ones(len(baskets), bool)
@@ -151,5 +151,5 @@ def _stand_in_covariance(law: Law) -> Floats:
 
 
 def _capped(baskets: Baskets, errors: Floats) -> Floats:
-    # No call is off by more than the gross amount, which also stands in for a yardstick that overflowed.
+    # No call is off by more than the gross amount, which also stands in for a cross-check that overflowed.
     return np.asarray(np.fmin(errors, np.abs(baskets.amounts).sum(axis=1)))

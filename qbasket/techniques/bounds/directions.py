@@ -7,7 +7,7 @@ import numpy as np
 
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.fourier.profiles import FourierProfile, NormalProfile
-from qbasket.techniques.bounds.projection import Projection, Terms
+from qbasket.techniques.bounds.projection import ExponentialSum, Projection
 
 # The climb ends when a full step would gain less than this, as a fraction of the gross amount.
 LEAST_GAIN = 1e-14
@@ -23,7 +23,7 @@ STEP_COST_BY_PARTS = 0.5
 RETILTS = 3
 
 
-def optimal_projection(terms: Terms, weights: Floats) -> tuple[Projection, bool]:
+def optimal_projection(terms: ExponentialSum, weights: Floats) -> tuple[Projection, bool]:
     """The best half-space found from the weights and the amounts, and whether it is a stationary point."""
     amounts = terms.amounts[:-1]
     forwards = amounts / weights
@@ -41,14 +41,14 @@ def optimal_projection(terms: Terms, weights: Floats) -> tuple[Projection, bool]
     return _Climb(terms).run(best, steps)
 
 
-def direction_gradient(terms: Terms, at: Projection) -> Floats:
+def direction_gradient(terms: ExponentialSum, at: Projection) -> Floats:
     """The gradient of a best cut's value in its direction."""
     if at.profile is None or np.isinf(at.threshold):
         return np.zeros(len(at.direction))
     return _Climb(terms).slopes(at)[0]
 
 
-def _affordable_steps(terms: Terms, start: Projection) -> int:
+def _affordable_steps(terms: ExponentialSum, start: Projection) -> int:
     law, profile, legs = terms.law, start.profile, len(start.direction)
     if law.covariance is None and legs > MOST_DIFFERENCED_LEGS:
         return 0
@@ -63,7 +63,7 @@ def _assured(projection: Projection) -> float:
     return projection.cut.assured
 
 
-def _retilt(terms: Terms, best: Projection) -> Projection:
+def _retilt(terms: ExponentialSum, best: Projection) -> Projection:
     """Turn to the basket's own gradient on the edge of the set. Under a Gaussian law this leads to the optimum."""
     latest = best
     for _ in range(RETILTS):
@@ -78,7 +78,7 @@ def _retilt(terms: Terms, best: Projection) -> Projection:
 class _Climb:
     """Gradient ascent in the metric of the returns' covariance, with Barzilai and Borwein's step lengths."""
 
-    terms: Terms
+    terms: ExponentialSum
 
     def run(self, here: Projection, most_steps: int) -> tuple[Projection, bool]:
         if here.profile is None or np.isinf(here.threshold):

@@ -13,7 +13,7 @@ from qbasket.pricing.baskets import Basket
 from qbasket.pricing.remedies import use_another_engine, use_simulation
 from qbasket.processes.laws.base import Law
 from qbasket.techniques.bounds.directions import direction_gradient, optimal_projection
-from qbasket.techniques.bounds.projection import Projection, Terms, cut_at
+from qbasket.techniques.bounds.projection import ExponentialSum, Projection, cut_at
 
 DIRECTIONS = ("optimal", "forward", "weights")
 # As a fraction of the gross amount: a number with a larger error is refused.
@@ -45,7 +45,7 @@ class HalfSpace:
 def best_lower_bound(basket: Basket, direction: str = "optimal") -> HalfSpace:
     """The basket less its strike, on the best half-space in a direction. The terms are the legs and then the strike."""
     _require_exponential(basket.law)
-    terms, legs = Terms(basket.law, np.append(basket.amounts, -basket.strike)), len(basket.amounts)
+    terms, legs = ExponentialSum(basket.law, np.append(basket.amounts, -basket.strike)), len(basket.amounts)
     if choice(direction, "direction", DIRECTIONS) == "optimal":
         best, stationary = optimal_projection(terms, basket.weights)
     else:
@@ -65,7 +65,7 @@ def lower_bound_slopes(basket: Basket, direction: str) -> Floats:
         assert payoff.probabilities is not None
         return payoff.probabilities * (1.0 if payoff.stationary else math.nan)
     _require_exponential(basket.law)
-    terms = Terms(basket.law, np.append(basket.amounts, -basket.strike))
+    terms = ExponentialSum(basket.law, np.append(basket.amounts, -basket.strike))
     best = Projection.best(terms, basket.amounts)
     by_turning = direction_gradient(terms, best) * best.direction / basket.amounts
     return np.asarray(best.cut.probabilities + np.append(by_turning, 0))
@@ -73,7 +73,7 @@ def lower_bound_slopes(basket: Basket, direction: str) -> Floats:
 
 def on_the_same_set(basket: Basket, bound: HalfSpace) -> HalfSpace:
     """A bumped basket less its strike, on the half-space that `best_lower_bound` chose before the bump."""
-    terms = Terms(basket.law, np.append(basket.amounts, -basket.strike))
+    terms = ExponentialSum(basket.law, np.append(basket.amounts, -basket.strike))
     cut = cut_at(terms, bound.direction, bound.threshold)
     return _half_space(basket.law, bound.powers, terms.amounts, bound.direction, bound.threshold, cut)
 
@@ -86,7 +86,7 @@ def vanilla(law: Law, leg: int, amount: float, strike: float) -> HalfSpace:
     amounts = np.array([amount, -strike], dtype=float)
     direction, threshold = _exercise_set(powers[0], amount, strike)
     return _half_space(
-        law, powers, amounts, direction, threshold, cut_at(Terms(law, amounts, powers), direction, threshold)
+        law, powers, amounts, direction, threshold, cut_at(ExponentialSum(law, amounts, powers), direction, threshold)
     )
 
 
@@ -129,7 +129,7 @@ class GeometricMeans:
         else:
             direction, threshold = self._spread_set(strike)
         powers = np.vstack([self.powers, np.zeros(len(direction))])
-        terms = Terms(self.law, np.append(self.amounts, -strike), powers, np.append(self.log_means, 0))
+        terms = ExponentialSum(self.law, np.append(self.amounts, -strike), powers, np.append(self.log_means, 0))
         cut = cut_at(terms, direction, threshold)
         return _half_space(self.law, powers, np.append(self.coefficients, -strike), direction, threshold, cut)
 

@@ -22,7 +22,7 @@ FARTHEST = 1e10
 
 
 @attrs.frozen(eq=False)
-class Terms:
+class ExponentialSum:
     """The sum ``Σ amountⱼ exp(powersⱼ·Y) / E[exp(powersⱼ·Y)]``."""
 
     law: Law
@@ -56,7 +56,7 @@ class Projection:
     cut: Cut
 
     @classmethod
-    def best(cls, terms: Terms, direction: Floats) -> Self:
+    def best(cls, terms: ExponentialSum, direction: Floats) -> Self:
         """At the threshold that gives the most."""
         direction = direction / (np.abs(direction).sum() or 1.0)
         mean, deviation = _mean_and_deviation(terms.law, direction)
@@ -72,7 +72,7 @@ class Projection:
         return self.mean + self.cut.threshold
 
 
-def cut_at(terms: Terms, direction: Floats, threshold: float) -> Cut:
+def cut_at(terms: ExponentialSum, direction: Floats, threshold: float) -> Cut:
     """The sum on the set ``direction·Y > threshold``."""
     if math.isinf(threshold):
         return Cut.trivial(terms.amounts, threshold < 0)
@@ -102,7 +102,7 @@ def _mean_and_deviation(law: Law, direction: Floats) -> tuple[float, float]:
     return log_value.imag / u, math.sqrt(max(-2 * log_value.real, 0)) / u
 
 
-def _profile(terms: Terms, direction: Floats, mean: float, damping: float) -> Profile:
+def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> Profile:
     """Of ``direction·Y − mean``, which has variance 1."""
     law, covariance = terms.law, terms.law.covariance
     if covariance is None:
@@ -130,13 +130,13 @@ def _profile(terms: Terms, direction: Floats, mean: float, damping: float) -> Pr
     return profile
 
 
-def _damping(terms: Terms, direction: Floats, mean: float, damping: float) -> float:
-    def is_mild(part: Terms, power: float) -> bool:
+def _damping(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> float:
+    def is_mild(part: ExponentialSum, power: float) -> bool:
         z = power * direction
         return part.moments_exist(z) and bool(part.log_mgfs(z[None]).real.max() - power * mean <= LARGEST_LOG_MOMENT)
 
     # A heavy lower tail puts thresholds far to the left. Its moments need not exist, so this search may give up.
-    constant = Terms(terms.law, np.ones(1), np.zeros((1, len(direction))))
+    constant = ExponentialSum(terms.law, np.ones(1), np.zeros((1, len(direction))))
     for _ in range(4):
         if is_mild(constant, -2 * damping):
             break

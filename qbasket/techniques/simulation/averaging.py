@@ -41,7 +41,7 @@ CONTROL_SCORE, STEP_BIAS = 4, 0.03
 NOTABLE_TAIL = 0.1
 
 
-class Chunk(NamedTuple):
+class PathRun(NamedTuple):
     """Equal runs of paths from successive replicates. Pseudo-random paths are all one replicate."""
 
     replicate: int
@@ -76,7 +76,7 @@ class Points:
         """The number of independent scrambles."""
         return REPLICATES if self.sobol else 1
 
-    def chunks(self, paths: Paths, done: int, total: int) -> list[Chunk]:
+    def chunks(self, paths: Paths, done: int, total: int) -> list[PathRun]:
         """The paths from `done` to `total`, both rounded up to a whole number for each replicate."""
         sampler = paths.sampler
         width = max(len(paths.basket.amounts), sampler.normals + sampler.uniforms)
@@ -84,12 +84,12 @@ class Points:
         first, last = (math.ceil(count / self.replicates) for count in (done, total))
         together = min(max(size // (last - first), 1), self.replicates)
         return [
-            Chunk(replicate, min(together, self.replicates - replicate), start, min(size, last - start))
+            PathRun(replicate, min(together, self.replicates - replicate), start, min(size, last - start))
             for replicate in range(0, self.replicates, together)
             for start in range(first, last, size)
         ]
 
-    def drawer(self, sampler: Sampler) -> Callable[[Chunk], Floats]:
+    def drawer(self, sampler: Sampler) -> Callable[[PathRun], Floats]:
         """What turns a chunk into returns."""
         if not self.sobol:
             return lambda chunk: sampler.draw(chunk.run, self._generator(chunk))
@@ -98,7 +98,7 @@ class Points:
             sobol_points(keys[chunk.replicate :][: chunk.replicates], chunk.start, chunk.run, sampler.normals)
         )
 
-    def _generator(self, chunk: Chunk) -> np.random.Generator:
+    def _generator(self, chunk: PathRun) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(chunk.start,))))
 
 
@@ -150,8 +150,8 @@ class Simulation:
         ]
 
     def over_chunks(
-        self, measure: Callable[[Floats, Chunk], Floats], done: int, total: int
-    ) -> Iterator[tuple[Chunk, Floats]]:
+        self, measure: Callable[[Floats, PathRun], Floats], done: int, total: int
+    ) -> Iterator[tuple[PathRun, Floats]]:
         """Each chunk of paths in turn, with what `measure` makes of its returns."""
         chunks, draw = self.points.chunks(self.paths, done, total), self.points.drawer(self.paths.sampler)
         measured = in_parallel(lambda chunk: (chunk, measure(draw(chunk), chunk)), chunks)
@@ -177,7 +177,7 @@ class Simulation:
     def _residuals(self, returns: Floats) -> Floats:
         return self.paths.payoffs(returns) - self.paths.control_payoffs(returns, self.control)
 
-    def _tally(self, returns: Floats, chunk: Chunk) -> Floats:
+    def _tally(self, returns: Floats, chunk: PathRun) -> Floats:
         sums, controls = np.empty((chunk.replicates, COLUMNS)), self.paths.control_payoffs(returns, self.control)
         tally(self.paths.payoffs(returns), controls, self._control_mean, self._centre, sums)
         return sums
@@ -218,6 +218,6 @@ class Simulation:
     @functools.cached_property
     def _spread(self) -> float:
         """The basket's standard deviation over what is drawn."""
-        basket, returns = self.paths.basket, self.points.drawer(self.paths.sampler)(Chunk(0, 1, 0, 256))
+        basket, returns = self.paths.basket, self.points.drawer(self.paths.sampler)(PathRun(0, 1, 0, 256))
         moves = basket.weights @ returns if basket.law.additive else basket.amounts @ np.expm1(np.minimum(returns, 50))
         return float(moves.std() if self.paths.is_conditional else np.sqrt(np.mean(moves**2)))

@@ -14,7 +14,7 @@ from qbasket.pricing.greeks.chain_rule import CallDerivatives
 from qbasket.pricing.greeks.repricers import FixedRule
 from qbasket.techniques.bounds.half_space import best_lower_bound, on_the_same_set
 from qbasket.techniques.gaussian.exact_slopes import from_sums, nonzero_strikes
-from qbasket.techniques.simulation.averaging import Chunk, Points, Simulation
+from qbasket.techniques.simulation.averaging import PathRun, Points, Simulation
 from qbasket.techniques.simulation.paths import Paths
 
 PILOT_PATHS = 1024
@@ -44,7 +44,7 @@ def simulated_slopes(basket: Basket, sampling: Sampling) -> tuple[Floats, Floats
     law, bandwidth = basket.law, 0.0
     if not law.is_gaussian:
         plain = sampling.simulation(basket, conditional=False)
-        pilot = basket.amounts @ np.exp(plain.points.drawer(plain.paths.sampler)(Chunk(0, 1, 0, PILOT_PATHS)))
+        pilot = basket.amounts @ np.exp(plain.points.drawer(plain.paths.sampler)(PathRun(0, 1, 0, PILOT_PATHS)))
         low, high = np.quantile(pilot, [0.25, 0.75])
         bandwidth = (high - low or pilot.std() or 1.0) * sampling.paths ** (-1 / 6)
     if law.covariance is not None and (
@@ -59,7 +59,7 @@ def _conditional(simulation: Simulation, paths: int) -> tuple[Floats, Floats]:
     assert split is not None
     terms = len(split.amounts)
 
-    def measure(returns: Floats, chunk: Chunk) -> Floats:
+    def measure(returns: Floats, chunk: PathRun) -> Floats:
         sums, curvatures = np.zeros((2, terms)), np.zeros((terms - 1, terms - 1))
         shocks, weights = np.vstack([returns, np.zeros(returns.shape[1])]), np.ones(returns.shape[1])
         factor = split.amounts, split.loadings, split.boundary
@@ -75,7 +75,7 @@ def _by_kernel(simulation: Simulation, paths: int, bandwidth: float) -> tuple[Fl
     basket = simulation.paths.basket
     amounts = np.append(basket.amounts, -basket.strike)
 
-    def measure(returns: Floats, chunk: Chunk) -> Floats:
+    def measure(returns: Floats, chunk: PathRun) -> Floats:
         factors = np.vstack([np.exp(returns), np.ones(returns.shape[1])])
         scores = np.clip(amounts @ factors / bandwidth, -30, 30)
         # A fourth-order kernel: its bias falls like the fourth power of its width.

@@ -5,21 +5,21 @@ from scipy import special, stats
 
 from qbasket.numerics.jit import elementary
 from qbasket.numerics.jit.compiler import FAST_MATH
-from qbasket.numerics.jit.tracing import LANES
+from qbasket.numerics.jit.tracing import WIDTH
 from qbasket.numerics.jit.vectors import load, store
 
 
 def apply(function, points):
-    """By single numbers and by lanes, which must agree, in a caller that allows reordering."""
+    """By single numbers and by vectors, which must agree, in a caller that allows reordering."""
 
     @numba.njit(error_model="numpy", fastmath=FAST_MATH)
     def loop(points, values):
         for i in range(len(points)):
             values[0, i] = function(points[i])
-        for i in range(0, len(points), LANES):
+        for i in range(0, len(points), WIDTH):
             store(values, function(load(points, i)), 1, i)
 
-    padded = np.resize(points, len(points) + -len(points) % LANES)
+    padded = np.resize(points, len(points) + -len(points) % WIDTH)
     values = np.empty((2, len(padded)))
     loop(padded, values)
     np.testing.assert_allclose(values[1], values[0], rtol=1e-15)

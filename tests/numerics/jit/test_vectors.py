@@ -14,7 +14,7 @@ RIGHT = np.array([0.5, -2.0, 4.0, 8.0, 1.0, 2.0, np.nan, -3.0])
 @pytest.mark.parametrize("name", ["add", "sub", "mul", "truediv", "lt", "le", "gt", "ge", "eq"])
 def test_an_operator_acts_on_each_lane_as_numpy_does(name):
     operation, compares = getattr(operator, name), len(name) == 2
-    as_numbers = numba.njit((lambda truths: where(truths, 1, 0)) if compares else (lambda lanes: lanes))
+    as_numbers = numba.njit((lambda truths: where(truths, 1, 0)) if compares else (lambda vector: vector))
 
     @numba.njit
     def apply(left, right, results):
@@ -26,7 +26,7 @@ def test_an_operator_acts_on_each_lane_as_numpy_does(name):
     np.testing.assert_array_equal(results, [operation(LEFT, RIGHT), operation(LEFT, 3), operation(-2.0, RIGHT)])
 
 
-def test_lanes_move_at_any_offset_and_touch_nothing_else():
+def test_vectors_move_at_any_offset_and_touch_nothing_else():
     @numba.njit
     def move(source, target):
         store(target, abs(-load(source, 1, 3)) + repeat(100), 5)
@@ -39,8 +39,8 @@ def test_lanes_move_at_any_offset_and_touch_nothing_else():
 def test_every_lane_counts_in_a_reduction():
     @numba.njit
     def reduce(numbers):
-        lanes = load(numbers, 0)
-        return total(lanes), in_all((lanes > 0) & (lanes < 2) | (lanes == 5))
+        vector = load(numbers, 0)
+        return total(vector), in_all((vector > 0) & (vector < 2) | (vector == 5))
 
     assert reduce(2.0 ** np.arange(8)) == (255, False)
     assert reduce(np.array([1.0, 5.0] * 4)) == (24, True)

@@ -4,9 +4,8 @@ import pytest
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from qbasket.numerics.quadrature import controls
-from qbasket.numerics.quadrature import roots as exercise
-from qbasket.numerics.quadrature.product_nodes import LONGEST_HERMITE_RULE, cut_into_blocks, grid_space, load_block
+from qbasket.numerics.quadrature import controls, roots
+from qbasket.numerics.quadrature.product_nodes import LONGEST_HERMITE_RULE, cut_into_blocks, load_block, node_space
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
 from qbasket.numerics.quadrature.split import Split
 from qbasket.numerics.sampling import sobol
@@ -15,12 +14,12 @@ from tests.reference import last_asset_call, one_factor_call
 
 @numba.njit
 def block_calls(terms, count, loadings):
-    """The sum of the block's conditional calls, and the most roots of any node."""
-    work, sums = exercise.workspace(len(loadings)), np.zeros((2, len(loadings)))
-    shape = exercise.find_shape(terms[:, 0].copy(), loadings, 0.0, 1e-10, work)
-    roots = exercise.find_roots(terms, count, loadings, shape, work)
-    exercise.add_exercised(terms, count, loadings, roots, work, sums[0], sums[1])
-    return sums[0].sum(), roots
+    """The sum of the block's conditional calls, and the most found of any node."""
+    work, sums = roots.workspace(len(loadings)), np.zeros((2, len(loadings)))
+    shape = roots.find_shape(terms[:, 0].copy(), loadings, 0.0, 1e-10, work)
+    found = roots.find_roots(terms, count, loadings, shape, work)
+    roots.add_exercised(terms, count, loadings, found, work, sums[0], sums[1])
+    return sums[0].sum(), found
 
 
 def test_every_exercise_interval_is_found():
@@ -28,11 +27,11 @@ def test_every_exercise_interval_is_found():
     for _ in range(150):
         legs = rng.integers(1, 7)
         loadings = rng.normal(size=legs) * rng.choice([0.05, 0.5, 2.0])
-        terms = rng.normal(size=(legs + 1, 1)) * rng.lognormal(0, 0.3, (legs + 1, exercise.BLOCK))
-        value, roots = block_calls(terms, 5, np.append(loadings, 0))
+        terms = rng.normal(size=(legs + 1, 1)) * rng.lognormal(0, 0.3, (legs + 1, roots.BLOCK))
+        value, found = block_calls(terms, 5, np.append(loadings, 0))
         expected = sum(one_factor_call(node[:-1], loadings, -node[-1]) for node in terms.T[:5])
         assert value == pytest.approx(expected, abs=1e-10)
-        most = max(most, roots)
+        most = max(most, found)
     assert most >= 3
 
 
@@ -40,20 +39,25 @@ def test_every_exercise_interval_is_found():
 def test_two_roots_inside_one_cell_of_the_scan_are_found(gap):
     amounts, loadings = np.array([-1.0, -1.3]), np.array([0.7, -0.7])
     strike = -2 * np.sqrt(1.3) * np.exp(-0.245) - gap  # just past the basket's highest value
-    terms = np.repeat(np.append(amounts, -strike)[:, None], exercise.BLOCK, axis=1)
-    value, roots = block_calls(terms, 1, np.append(loadings, 0))
-    assert roots == 2
+    terms = np.repeat(np.append(amounts, -strike)[:, None], roots.BLOCK, axis=1)
+    value, found = block_calls(terms, 1, np.append(loadings, 0))
+    assert found == 2
     assert value == pytest.approx(one_factor_call(amounts, loadings, strike), abs=1e-12)
 
 
 @numba.njit
 def all_blocks(counts, amounts, factors):
-    grid, rank = grid_space(len(amounts) - 1), len(factors)
-    grid.counts[:rank], grid.reaches[:], grid.amounts[:], grid.factors[:rank] = counts, 9.0, amounts, factors
+    node_set, rank = node_space(len(amounts) - 1), len(factors)
+    node_set.counts[:rank], node_set.reaches[:], node_set.amounts[:], node_set.factors[:rank] = (
+        counts,
+        9.0,
+        amounts,
+        factors,
+    )
     blocks = []
-    for block in range(cut_into_blocks(rank, exercise.Shape(-9.0, 9.0, 1.0, 0, 0.0, 1e-6, 0.0), grid)[0]):
-        size = load_block(rank, block, grid)
-        blocks.append(grid.terms[: len(amounts), :size].copy())
+    for block in range(cut_into_blocks(rank, roots.Shape(-9.0, 9.0, 1.0, 0, 0.0, 1e-6, 0.0), node_set)[0]):
+        size = load_block(rank, block, node_set)
+        blocks.append(node_set.terms[: len(amounts), :size].copy())
     return blocks
 
 

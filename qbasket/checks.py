@@ -4,13 +4,14 @@ import difflib
 import math
 import reprlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from qbasket.errors import InputError
+from qbasket.pickles import Storable
 
 T = TypeVar("T")
 
@@ -117,7 +118,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @attrs.define(eq=False, repr=False)
-class FrozenMapping(Mapping[str, T]):
+class FrozenMapping(Mapping[str, T], Storable):
     """A mapping that refuses changes in place, which would notify nobody. Unlike a proxy, it pickles."""
 
     _entries: dict[str, T]
@@ -134,6 +135,13 @@ class FrozenMapping(Mapping[str, T]):
 
     def __setitem__(self, key: str, value: object) -> NoReturn:
         raise TypeError(f"the entry {key!r} cannot be replaced in place; {self._remedy}")
+
+    def _stored(self) -> dict[str, Any]:
+        return {"entries": self._entries, "remedy": self._remedy}
+
+    @classmethod
+    def _from_stored(cls, state: dict[str, Any]) -> Self:
+        return cls(**state)
 
     def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
         return {**self._entries, **other}

@@ -4,7 +4,7 @@ A change travels in two passes. The first empties every cache downstream; the se
 listeners. So a listener never reads a stale price, and one that raises leaves none behind.
 
 Objects are wired to their sources only when they first cache a value or gain a listener. A copy
-therefore needs no relinking, and an option that was never priced costs a tick nothing.
+therefore needs no relinking, and an option that was never priced costs a change nothing.
 """
 
 import functools
@@ -18,6 +18,7 @@ import numpy as np
 
 from qbasket.checks import brief
 from qbasket.errors import InputError
+from qbasket.pickles import Storable
 
 T = TypeVar("T")
 Setter = Callable[[Any, str, Any], None]
@@ -36,7 +37,7 @@ class Observer(Protocol):
 class Link:
     """One object's place in the graph: its cache, and weak references to all that depends on it.
 
-    A *tick* is a change of spot. It goes straight from the quote to the holders of that asset,
+    A change of spot goes straight from the quote to the holders of that asset,
     and so costs nothing for the instruments that share only an engine with them.
     """
 
@@ -61,7 +62,7 @@ class Link:
         self.follows_spots = owner._follows_spots
         self.cached: Any = None
         self.extras: dict[Any, Any] | None = None  # what goes stale with it
-        self.memo: Any = None  # a second cache, which outlives a tick
+        self.memo: Any = None  # a second cache, which outlives a change of spot
         self.changes = 0
         self.wired = False
         self.upstream: list[weakref.ref[Observable]] = []  # the sources that may lead to spots
@@ -104,7 +105,7 @@ class Link:
                     dependent.stale(change, heard)
 
 
-class Observable:
+class Observable(Storable):
     """An object that tells its observers when any public attribute is assigned."""
 
     _link: Link
@@ -180,7 +181,7 @@ class Observable:
     def _sources(self) -> Iterator["Observable"]:
         """What this object depends on, spots apart: by default, the observables among its attributes."""
         # Only an instrument depends on instruments. An engine that logs its options would close a loop.
-        held = observables_in(_state(self).values())
+        held = observables_in(state_of(self).values())
         return (source for source in held if self._follows_spots or not source._follows_spots)
 
     def _spot_quotes(self, assets: Collection[str] | None) -> list["Observable"]:
@@ -188,9 +189,11 @@ class Observable:
         sources = (reference() for reference in self._link.upstream)
         return [quote for source in sources if source is not None for quote in source._spot_quotes(assets)]
 
-    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        # Not __getstate__, which attrs replaces too. A copy starts with no cache and no observers.
-        return _rebuild, (type(self), _state(self))
+    def _stored(self) -> dict[str, Any]:
+        return state_of(self)  # so a pickle starts with no cache and no observers
+
+    def __copy__(self) -> Self:
+        return copy_with(self, {})
 
 
 def observables_in(values: Iterable[Any]) -> Iterator[Observable]:
@@ -211,28 +214,11 @@ def observables_in(values: Iterable[Any]) -> Iterator[Observable]:
 def copy_with(observable: T, changes: Mapping[str, Any]) -> T:
     """A shallow copy with some attributes replaced, which are neither converted nor checked."""
     original: Any = observable
-    return _rebuild(type(original), _state(original) | dict(changes))  # type: ignore[return-value]
-
-
-def rebuilt_on(observable: T, swaps: Iterable[tuple[Observable, Observable]]) -> T:
-    """A copy that holds the second of each pair wherever the original holds the first. The rest is shared."""
-    made: dict[int, Any] = {id(old): new for old, new in swaps}
-
-    def rebuilt(value: Any) -> Any:
-        if id(value) in made:
-            return made[id(value)]
-        if isinstance(value, Observable) and not value._is_leaf and not value._follows_spots:
-            changed = {name: new for name, old in _state(value).items() if (new := rebuilt(old)) is not old}
-            made[id(value)] = copy_with(value, changed) if changed else value
-            return made[id(value)]
-        if type(value) in (list, tuple, dict):
-            entries = list(value.values() if type(value) is dict else value)
-            news = [rebuilt(entry) for entry in entries]
-            if any(new is not old for new, old in zip(news, entries, strict=True)):
-                return dict(zip(value, news, strict=True)) if type(value) is dict else type(value)(news)
-        return value
-
-    return rebuilt(observable)  # type: ignore[no-any-return]
+    cls: Any = type(original)
+    twin = cls.__new__(cls)
+    for name, value in (state_of(original) | dict(changes)).items():
+        object.__setattr__(twin, name, value)
+    return twin  # type: ignore[no-any-return]
 
 
 def written_by_attrs(cls: type, method: str) -> bool:
@@ -277,7 +263,7 @@ def _notifying(cls: type) -> Setter:
     return __setattr__
 
 
-def _state(observable: Observable) -> dict[str, Any]:
+def state_of(observable: Observable) -> dict[str, Any]:
     """Every stored attribute but the link and cached properties, which a copy must work out for itself."""
     cls = type(observable)
     state = {
@@ -301,7 +287,5 @@ def _stored_slots(cls: type) -> Iterator[str]:
 
 
 def _rebuild(cls: type[Observable], state: dict[str, Any]) -> Observable:
-    observable = cls.__new__(cls)
-    for name, value in state.items():
-        object.__setattr__(observable, name, value)
-    return observable
+    """What a pickle of version 1 calls."""
+    return cls._from_stored(state)

@@ -6,6 +6,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.checks import brief, number, whole_number
 from qbasket.errors import InputError, QBasketError
 from qbasket.numerics.arrays import Complexes, Floats, Numbers
@@ -231,7 +232,7 @@ def _check_samplers(subject: _Subject, directions: Floats, paths: int, rng: np.r
         "step": lambda size, rng: SteppedProcess.sample(cast(SteppedProcess, process), t, size, rng),
     }
     for hook, sampler in samplers.items():
-        if not process.defines(hook):
+        if not has(process, hook):
             continue
         try:
             draws = np.asarray(sampler(paths, rng))

@@ -9,7 +9,8 @@ import pandas as pd
 from qbasket.analysis.books.valuation import BookLine, as_options, price_book
 from qbasket.analysis.comparison.table import COLUMNS
 from qbasket.analysis.comparison.trials import compare
-from qbasket.analysis.risk.scenarios import Scenario, run_scenarios
+from qbasket.analysis.risk.revaluation import run_scenarios
+from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.instruments.portfolio import Portfolio
 from qbasket.pricing.engine import PricingEngine
 from qbasket.workers import with_progress

@@ -37,6 +37,8 @@ class ArithmeticGeometricEngine(BasketEngine):
         process: Any process but an additive one.
     """
 
+    needs = ("exponential",)
+
     def price_calls(self, baskets: Baskets) -> Prices:
         calls, reason = super().price_calls(baskets), "the bounds hold, but the geometric means are a poor stand-in"
         check_half_space(self.label, baskets, calls, reason, has_flat_boundary(baskets))

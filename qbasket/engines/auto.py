@@ -9,8 +9,8 @@ from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.engines.quadrature import QuadratureEngine
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.engine import as_tolerance
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.tolerances import as_tolerance
 from qbasket.processes.laws.jumps import NormalJumps
 
 # The random numbers in a few seconds' work, and the fewest and most paths.

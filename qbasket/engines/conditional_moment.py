@@ -6,11 +6,10 @@ from qbasket.errors import NotApplicableError
 from qbasket.numerics.moments.conditional_moments import CALL, LIKELY_ERROR
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.techniques.accuracy.far_off import warn_if_far_off
 from qbasket.techniques.approximate_slopes import under_ceiling
-from qbasket.techniques.gaussian.exact_calls import require_gaussian_part
 from qbasket.techniques.matching.conditioning import match_conditional_moments
 
 # The work grows like the cube of the legs; with jumps, so does the memory.
@@ -30,8 +29,10 @@ class ConditionalMomentEngine(BatchEngine):
     It joins the conditioning of Caldana et al. (2016) to the moment matching of Borovkova et al. (2007).
     """
 
+    needs = ("exponential", "gaussian_part")
+
     def check_applicable(self, baskets: Baskets) -> None:
-        require_gaussian_part(self.label, baskets)
+        super().check_applicable(baskets)
         if baskets.legs > (most := MOST_LEGS_WITH_JUMPS if baskets.laws.jumps else MOST_LEGS):
             raise NotApplicableError(
                 f"{self.label} takes at most {most:,} assets under this process, not {baskets.legs:,}; "

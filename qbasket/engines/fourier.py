@@ -9,9 +9,9 @@ from qbasket.numerics.arrays import Numbers
 from qbasket.numerics.fourier.two_asset import two_asset_call
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
-from qbasket.pricing.engine import as_tolerance, missed_tolerance
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import FixedRule
 from qbasket.pricing.remedies import use_another_engine
+from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 
 # Bumped prices are this much tighter than the price, if that one took no more nodes than this.
 BUMP_TIGHTENING, FEW_NODES = 1e-3, 2**15
@@ -34,14 +34,13 @@ class FourierEngine(BasketEngine):
 
     tolerance: float = attrs.field(default=1e-6, converter=as_tolerance)
 
+    needs = ("exponential",)
+
     def check_applicable(self, baskets: Baskets) -> None:
-        laws = baskets.laws
-        if laws.additive:
-            remedy = use_another_engine(laws.row(0))
-            raise NotApplicableError(f"{self.label} cannot price under {laws.model_name}, which is additive; {remedy}")
+        super().check_applicable(baskets)
         if baskets.legs > 2:
             raise NotApplicableError(
-                f"{self.label} prices one or two assets, not {baskets.legs}; {use_another_engine(laws.row(0))}"
+                f"{self.label} prices one or two assets, not {baskets.legs}; {use_another_engine(baskets.laws.row(0))}"
             )
 
     def price_call(self, basket: Basket) -> PricingResult:

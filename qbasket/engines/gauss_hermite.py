@@ -18,7 +18,7 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.moments import gauss_hermite as kernel
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import FixedRule
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
 from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_cross_check

@@ -7,9 +7,10 @@ from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.techniques.accuracy.cross_checks import check_approximation
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
-from qbasket.techniques.matching.shapes import LongBaskets, require_lognormal
+from qbasket.techniques.matching.shapes import LongBaskets
 
 
 @attrs.define(eq=False)
@@ -20,8 +21,7 @@ class GeometricEngine(BatchEngine):
     gives `lower_bound`. The value is too low where the assets move apart, and the engine warns there.
     """
 
-    def check_applicable(self, baskets: Baskets) -> None:
-        require_lognormal(self.label, baskets)
+    needs = LOGNORMAL
 
     def price_calls(self, baskets: Baskets) -> Prices:
         long, covariances = LongBaskets.of(baskets), gaussian_rows(baskets).covariances

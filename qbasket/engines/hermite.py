@@ -18,7 +18,7 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.moments.hermite import hermite_calls, hermite_slopes
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
 from qbasket.techniques.accuracy.cross_checks import check_approximation, has_close_cross_check

@@ -11,9 +11,10 @@ from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.techniques.accuracy.cross_checks import check_approximation
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
-from qbasket.techniques.matching.shapes import LongBaskets, require_lognormal
+from qbasket.techniques.matching.shapes import LongBaskets
 
 # One sum is a product of matrices, so the work grows like the cube of the legs.
 MOST_LEGS = 3000
@@ -29,8 +30,10 @@ class JuEngine(BatchEngine):
     Reference: Ju (2002).
     """
 
+    needs = LOGNORMAL
+
     def check_applicable(self, baskets: Baskets) -> None:
-        require_lognormal(self.label, baskets)
+        super().check_applicable(baskets)
         if baskets.legs > MOST_LEGS:
             raise NotApplicableError(
                 f"{self.label} takes at most {MOST_LEGS:,} assets, not {baskets.legs:,}; use LevyEngine"

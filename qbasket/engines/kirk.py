@@ -6,6 +6,7 @@ from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.techniques.accuracy.cross_checks import check_approximation, has_flat_boundary
 from qbasket.techniques.matching.shapes import Spreads, require_two_legs
 
@@ -20,7 +21,10 @@ class KirkEngine(BatchEngine):
     Reference: Kirk (1995).
     """
 
+    needs = LOGNORMAL
+
     def check_applicable(self, baskets: Baskets) -> None:
+        super().check_applicable(baskets)
         require_two_legs(self.label, baskets)
 
     def price_calls(self, baskets: Baskets) -> Prices:

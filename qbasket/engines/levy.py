@@ -3,12 +3,10 @@
 import attrs
 import numpy as np
 
-from qbasket.errors import NotApplicableError
 from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
-from qbasket.pricing.remedies import use_another_engine
 from qbasket.techniques.accuracy.cross_checks import check_approximation
 from qbasket.techniques.matching.basket_moments import basket_moments
 from qbasket.techniques.matching.shapes import LongBaskets
@@ -24,10 +22,7 @@ class LevyEngine(BatchEngine):
     Reference: Levy (1992).
     """
 
-    def check_applicable(self, baskets: Baskets) -> None:
-        if baskets.laws.additive:
-            remedy = use_another_engine(baskets.laws.row(0))
-            raise NotApplicableError(f"{self.label} cannot take the additive {baskets.laws.model_name}; {remedy}")
+    needs = ("exponential",)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         long, moments = LongBaskets.of(baskets), basket_moments(baskets, 2)

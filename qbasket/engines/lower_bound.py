@@ -6,7 +6,7 @@ from qbasket.checks import choice
 from qbasket.instruments.result import PricingResult
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_simulation
 from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
@@ -49,6 +49,8 @@ class LowerBoundEngine(BasketEngine):
     """
 
     direction: str = attrs.field(default="optimal", converter=_direction)
+
+    needs = ("exponential",)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         calls, optimal = super().price_calls(baskets), self.direction == "optimal"

@@ -9,9 +9,8 @@ from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
-from qbasket.pricing.engine import as_tolerance, missed_tolerance
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
+from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 from qbasket.techniques.simulation.averaging import Points, Simulation
 from qbasket.techniques.simulation.paths import CONTROLS, Paths
 from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_derivatives, simulated_rule

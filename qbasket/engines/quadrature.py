@@ -12,10 +12,9 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.engine import as_tolerance, missed_tolerance
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 from qbasket.processes.laws.jumps import Jumps, NormalJumps
 from qbasket.techniques.gaussian.exact_calls import (
     BUDGET,
@@ -24,7 +23,6 @@ from qbasket.techniques.gaussian.exact_calls import (
     finish_by_sampling,
     gaussian_rows,
     keep_the_better,
-    require_gaussian_part,
 )
 from qbasket.techniques.gaussian.exact_slopes import Plans, Slopes, exact_slopes, sampled_pricer, with_a_strike
 from qbasket.techniques.gaussian.jump_mixture import Mixture
@@ -53,8 +51,7 @@ class QuadratureEngine(BatchEngine):
 
     tolerance: float = attrs.field(default=1e-6, converter=as_tolerance)
 
-    def check_applicable(self, baskets: Baskets) -> None:
-        require_gaussian_part(self.label, baskets)
+    needs = ("exponential", "gaussian_part")
 
     def price_calls(self, baskets: Baskets) -> Prices:
         rows = gaussian_rows(baskets)

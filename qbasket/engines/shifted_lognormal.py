@@ -6,7 +6,7 @@ import numpy as np
 from qbasket.numerics.moments.shifted_lognormal import shifted_lognormal_slopes
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.techniques.accuracy.cross_checks import check_approximation
 from qbasket.techniques.matching.basket_moments import basket_moments

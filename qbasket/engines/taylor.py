@@ -23,14 +23,13 @@ from qbasket.numerics.arrays import Floats
 from qbasket.numerics.expansion.taylor import Expansion, Pivots
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.processes.laws.base import Law
 from qbasket.techniques.accuracy.cross_checks import check_approximation
 from qbasket.techniques.accuracy.far_off import warn_if_far_off
 from qbasket.techniques.approximate_slopes import row_by_row
-from qbasket.techniques.matching.shapes import require_lognormal
 
 MAX_ORDER = 100
 # Regressing this many on each other takes a few seconds.
@@ -85,12 +84,11 @@ class TaylorEngine(BasketEngine):
     pivot: str | None = attrs.field(default=None, converter=_as_pivot)
     expansion_point: Point | None = attrs.field(default=None, converter=_as_point)
 
+    needs = LOGNORMAL
+
     @property
     def label(self) -> str:
         return f"{type(self).__name__}(order={self.order})"
-
-    def check_applicable(self, baskets: Baskets) -> None:
-        require_lognormal(self.label, baskets)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         with np.errstate(all="ignore"):

@@ -1,36 +1,36 @@
 """The European option on a weighted sum of assets."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol, Self, cast
 
 import attrs
 
+from qbasket.capabilities import has
 from qbasket.checks import FrozenMapping, brief, choice, labelled, number
+from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
 from qbasket.extras import pd
 from qbasket.instruments.greeks import Greek, Method
 from qbasket.instruments.instrument import Instrument
+from qbasket.instruments.payoffs import SIGNS, VANILLA, Payoff
 from qbasket.instruments.result import PricingResult
-from qbasket.market.dates import TimeLike, as_time
+from qbasket.market.dates import Time, TimeLike, as_time
 from qbasket.observer import Observable, observables_in
-
-SIGNS = {"call": 1.0, "put": -1.0}
+from qbasket.processes.base import StochasticProcess
 
 
 class Engine(Protocol):
     """What an option asks of its engine. `PricingEngine` provides it."""
 
+    process: StochasticProcess
+
     def price(self, option: "BasketOption") -> PricingResult:
         """The option's checked result."""
 
-    def price_each(self, options: Sequence["BasketOption"]) -> list[PricingResult | QBasketError]:
+    def _price_each(self, options: Sequence["BasketOption"]) -> list[PricingResult | QBasketError]:
         """Each option's result or error."""
 
-    @property
-    def assets(self) -> Collection[str]:
-        """The market's assets, in its order."""
-
-    def greek(self, option: "BasketOption", request: str, method: Method, cache: dict[Any, Any]) -> Greek:
+    def _greek(self, option: "BasketOption", request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         """One of the option's Greeks. What others can reuse may be kept in `cache`, which goes stale with the price."""
 
 
@@ -85,26 +85,41 @@ class BasketOption(Instrument):
     kind: str = attrs.field(default="call", converter=_kind)
     engine: Engine | None = attrs.field(default=None, converter=_engine)
 
-    def _price(self) -> PricingResult:
+    _offers = ("priced_by_engine", "plain")
+    _payoff: ClassVar[Payoff] = VANILLA
+
+    def calculate(self) -> PricingResult:
+        return self._priced_by().price(self)
+
+    def aged(self, years: float) -> Self:
+        """A copy whose expiry is nearer by these years, but not past: it then counts at its payoff."""
+        now = self._priced_by().process.market.carry().clock.years(cast(Time, self.expiry), "expiry")
+        return amended(self, expiry=max(now - years, 0.0) if now >= 0 else now)
+
+    def _priced_by(self) -> Engine:
         if self.engine is None:
             raise InputError("the option has no engine; set option.engine = QuadratureEngine(process)")
-        return self.engine.price(self)
+        return self.engine
+
+    def _price(self) -> PricingResult:
+        return self._priced_by().price(self) if has(self, "priced_by_engine") else super()._price()
 
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
-        assert self.engine is not None
-        return self.engine.greek(self, request, method, cache)
+        if has(self, "priced_by_engine"):
+            return self._priced_by()._greek(self, request, method, cache)
+        return super()._find_greek(request, method, cache)
 
     def _market_assets(self) -> Collection[str]:
-        return self.engine.assets if self.engine else ()
+        return self.engine.process.market.spots if self.engine else super()._market_assets()
 
     def _sources(self) -> Iterator[Observable]:
         # The shortcut spares a walk through the weights; a subclass may hold Quotes of its own.
-        return observables_in([self.engine]) if type(self) is BasketOption else super()._sources()
+        return observables_in([self.engine]) if has(self, "plain") else super()._sources()
 
     def _spot_quotes(self, assets: Collection[str] | None) -> list[Observable]:
-        return super()._spot_quotes(self.weights)
+        return super()._spot_quotes(self.weights if has(self, "priced_by_engine") else None)
 
     def __repr__(self) -> str:
         engine = f", engine={type(self.engine).__name__}" if self.engine else ""
         terms = f"strike={self.strike:.12g}, expiry={self.expiry}, kind={self.kind!r}"
-        return f"BasketOption({self.weights!r}, {terms}{engine})"
+        return f"{type(self).__name__}({self.weights!r}, {terms}{engine})"

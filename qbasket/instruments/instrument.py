@@ -2,23 +2,46 @@
 
 import abc
 from collections.abc import Collection
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 
+from qbasket.capabilities import Capability, record
 from qbasket.checks import choice
-from qbasket.errors import warn
+from qbasket.errors import NotApplicableError, warn
 from qbasket.extras import pd
+from qbasket.instruments.copy_greeks import greek_by_copies
 from qbasket.instruments.greeks import METHODS, SENSITIVITY, Greek, Method
-from qbasket.instruments.result import PricingResult
+from qbasket.instruments.moved import upstream
+from qbasket.instruments.result import PricingResult, checked_result
+from qbasket.market.market_data import MarketData
 from qbasket.observer import Observable
+
+OFFERS = {
+    # Its price is its engine's, so its Greeks are too.
+    "priced_by_engine": Capability(("calculate",)),
+    # It pays what its terms say. A subclass may pay anything.
+    "plain": Capability(inherited=False),
+}
 
 
 @attrs.define(eq=False, repr=False)
 class Instrument(Observable, abc.ABC):
-    """Priced when asked, and not again until something that it depends on changes."""
+    """Priced when asked, and not again until something that it depends on changes.
+
+    For one of your own, hold a market, a process, an engine or other instruments as fields, and write `calculate`.
+    It then has notifications and Greeks, and can stand in portfolios and scenarios.
+    """
 
     _follows_spots: ClassVar[bool] = True
+
+    def calculate(self) -> PricingResult:
+        """Work out the present value. Put any warnings in the result."""
+        raise NotImplementedError(f"{type(self).__name__} must define calculate()")
+
+    def aged(self, years: float) -> Self:
+        """An optional hook: a copy with every date nearer by these years. Theta and a scenario's days need it."""
+        raise NotApplicableError(f"time cannot pass for a {type(self).__name__}; give it an aged(years) method")
 
     def npv(self) -> float:
         """The present value."""
@@ -90,13 +113,22 @@ class Instrument(Observable, abc.ABC):
             warn(result.warnings)  # before caching: a warning turned into an error is a failure
         return result
 
-    @abc.abstractmethod
-    def _price(self) -> PricingResult: ...
+    def _price(self) -> PricingResult:
+        return checked_result(self.calculate(), type(self).__name__)
 
-    @abc.abstractmethod
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         """Work out a Greek. What other Greeks can reuse may be kept in `cache`."""
+        if method == "analytic":
+            raise NotApplicableError(f"{type(self).__name__} has no analytic Greeks; use method='auto' or 'bump'")
+        return greek_by_copies(self, request)
 
-    @abc.abstractmethod
     def _market_assets(self) -> Collection[str]:
         """The assets of the markets that it is priced on, in the order that labels follow."""
+        return dict.fromkeys(asset for market in upstream(self, MarketData) for asset in market.assets)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        record(cls, "_offers", OFFERS, Capability())
+
+
+Instrument.__init_subclass__()  # which Python calls only for subclasses

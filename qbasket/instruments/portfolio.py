@@ -4,11 +4,12 @@ import collections
 import functools
 import itertools
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.checks import FrozenMapping, brief, number, suggestion
 from qbasket.errors import InputError, QBasketError, about, warn
 from qbasket.extras import pd
@@ -16,8 +17,8 @@ from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import Greek, Method, weighted_sum
 from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.ledger import Ledger, Position
-from qbasket.instruments.result import PricingResult
-from qbasket.observer import Observable
+from qbasket.instruments.result import PricingResult, outcome_of
+from qbasket.observer import Observable, copy_with
 
 
 @attrs.define(eq=False, repr=False)
@@ -45,7 +46,9 @@ class Portfolio(Instrument):
     def add(self, instrument: Instrument, quantity: float = 1.0, name: str | None = None) -> None:
         """Add a position; a negative quantity is short. By default it is called ``"position 1"``, and so on."""
         if not isinstance(instrument, Instrument):
-            raise InputError(f"instrument must be a BasketOption or a Portfolio, not {brief.repr(instrument)}")
+            raise InputError(
+                f"instrument must be an Instrument, such as a BasketOption or a Portfolio, not {brief.repr(instrument)}"
+            )
         if instrument is self or (isinstance(instrument, Portfolio) and instrument._holds(self)):
             raise InputError("a portfolio cannot hold itself, directly or through another")
         position = Position(instrument, number(quantity, "quantity"))
@@ -99,6 +102,14 @@ class Portfolio(Instrument):
         return self._price()  # each position's warnings are given once, when it is priced
 
     def _price(self) -> PricingResult:
+        return self.calculate()
+
+    def aged(self, years: float) -> Self:
+        """A copy in which every position has aged."""
+        aged = {name: Position(held.aged(years), quantity) for name, (held, quantity) in self._positions.items()}
+        return copy_with(self, {"_positions": aged})
+
+    def calculate(self) -> PricingResult:
         if failures := self._refresh():
             others = f" (and {len(failures) - 1} more have no price; see report())" if len(failures) > 1 else ""
             raise type(next(iter(failures.values())))(_first(failures) + others)
@@ -126,18 +137,22 @@ class Portfolio(Instrument):
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         greeks, quantities, messages = [], [], []
         for name, (instrument, quantity) in self._positions.items():
+            if isinstance(instrument, Portfolio) and instrument._is_empty():  # it cannot know a sensitivity's shape
+                continue
             try:
-                if instrument._market_assets():  # an empty portfolio cannot know a sensitivity's shape
-                    greeks.append(instrument._greek(request, method))
-                    quantities.append(quantity)
-                    messages += [about(f"position {name!r}", message) for message in greeks[-1].warnings]
+                greeks.append(instrument._greek(request, method))
             except QBasketError as error:
                 raise type(error)(about(f"position {name!r}", str(error))) from error
+            quantities.append(quantity)
+            messages += [about(f"position {name!r}", message) for message in greeks[-1].warnings]
         return weighted_sum(greeks, quantities, self._market_assets(), request)._replace(warnings=tuple(messages))
 
     def _market_assets(self) -> Collection[str]:
         markets = {id(assets := position.instrument._market_assets()): assets for position in self._positions.values()}
         return dict.fromkeys(asset for assets in markets.values() for asset in assets)
+
+    def _is_empty(self) -> bool:
+        return all(isinstance(held, Portfolio) and held._is_empty() for held, _ in self._positions.values())
 
     def _holds(self, other: Instrument) -> bool:
         held = (position.instrument for position in self._positions.values())
@@ -149,12 +164,20 @@ class Portfolio(Instrument):
         self._ledger.wire()
 
     def _sources(self) -> Iterator[Observable]:
-        return iter(())
+        return (position.instrument for position in self._positions.values())
 
-    def __copy__(self) -> "Portfolio":
-        twin = Portfolio()
-        twin._positions = dict(self._positions)
-        return twin
+    def _stored(self) -> dict[str, Any]:
+        state = super()._stored()
+        held = {name: tuple(position) for name, position in state.pop("_positions").items()}
+        return state | {"positions": held}
+
+    def _fill(self, state: Mapping[str, Any], skipped: Collection[str] = ()) -> None:
+        others = dict(state)
+        held = others.pop("_positions" if "_positions" in others else "positions")
+        super()._fill(others | {"_positions": {name: Position(*position) for name, position in held.items()}})
+
+    def __copy__(self) -> Self:
+        return copy_with(self, {"_positions": dict(self._positions)})
 
     def __repr__(self) -> str:
         return f"Portfolio({len(self._positions):,} positions)"
@@ -165,17 +188,19 @@ def price_all(instruments: Mapping[str, Instrument]) -> dict[str, PricingResult 
     found: dict[int, PricingResult | QBasketError] = {}
     waiting: dict[int, dict[int, tuple[str, BasketOption]]] = collections.defaultdict(dict)
     for name, instrument in instruments.items():
-        if type(instrument) is BasketOption and instrument.engine and not instrument._link.cached:
+        if (
+            isinstance(instrument, BasketOption)
+            and has(instrument, "plain")
+            and instrument.engine
+            and not instrument._link.cached
+        ):
             waiting[id(instrument.engine)][id(instrument)] = name, instrument
             continue
-        try:
-            found[id(instrument)] = instrument.result()
-        except QBasketError as error:
-            found[id(instrument)] = error
+        found[id(instrument)] = outcome_of(instrument.result)
     for group in waiting.values():
         names, options = zip(*group.values(), strict=True)
         changes = [option._link.changes for option in options]
-        outcomes = options[0].engine.price_each(options)
+        outcomes = options[0].engine._price_each(options)
         for name, option, before, outcome in zip(names, options, changes, outcomes, strict=True):
             found[id(option)] = outcome
             if isinstance(outcome, PricingResult):

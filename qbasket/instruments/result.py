@@ -1,11 +1,14 @@
 """What an engine returns."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
 
-from qbasket.checks import FrozenMapping
+from qbasket.checks import FrozenMapping, brief
+from qbasket.errors import ConvergenceError, InputError, QBasketError
+from qbasket.pickles import Storable
 
 
 def _details(entries: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -17,7 +20,7 @@ def _warnings(messages: Iterable[str]) -> tuple[str, ...]:
 
 
 @attrs.frozen(repr=False)
-class PricingResult:
+class PricingResult(Storable):
     """A price, and all that its engine knows about how far to trust it."""
 
     #: The price.
@@ -48,3 +51,20 @@ class PricingResult:
         parts += [f"{k}={v:{form}}" for k, form in formats.items() if (v := getattr(self, k)) is not None]
         parts += [f"{k}={v!r}" for k in ("engine", "warnings") if (v := getattr(self, k))]
         return f"PricingResult({', '.join(parts)})"
+
+
+def checked_result(result: object, source: str, minimum: float = -math.inf) -> PricingResult:
+    """What a user's `calculate` returned, if it is a price. It is labelled with its source, unless it has a label."""
+    if not isinstance(result, PricingResult):
+        raise InputError(f"{source}.calculate must return a PricingResult, not {brief.repr(result)}")
+    if not (math.isfinite(result.value) and result.value >= minimum):
+        raise ConvergenceError(f"{source} gave {result.value}, which is no price; try another engine")
+    return attrs.evolve(result, value=float(result.value), engine=result.engine or source)
+
+
+def outcome_of(price: Callable[..., PricingResult], *arguments: Any) -> PricingResult | QBasketError:
+    """The result, or the error in its place."""
+    try:
+        return price(*arguments)
+    except QBasketError as error:
+        return error

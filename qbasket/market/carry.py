@@ -10,12 +10,13 @@ from qbasket.errors import InputError
 from qbasket.market.curves import YieldCurve
 from qbasket.market.dates import Clock
 from qbasket.numerics.arrays import Bools, Floats, Ints
+from qbasket.pickles import Storable
 
 Rate = float | YieldCurve
 
 
 @attrs.frozen(eq=False)
-class Carry:
+class Carry(Storable):
     """An immutable snapshot of rates and yields, with curves in year fractions."""
 
     clock: Clock
@@ -30,8 +31,8 @@ class Carry:
         return np.exp(-_integral(self.rate, times))
 
     def growth(self, assets: Ints, times: Floats) -> Floats:
-        """Forward over spot, for rows of asset positions ``(rows, legs)`` with one time a row."""
-        times = np.broadcast_to(times[:, None], assets.shape)
+        """Forward over spot, for rows of asset positions ``(rows, legs)`` with a time a row or a leg."""
+        times = np.broadcast_to(times[:, None] if times.ndim == 1 else times, assets.shape)
         flat, curves = self._yields
         exponents = _integral(self.rate, times) - flat[assets] * times
         for asset in curves.keys() & set(np.unique(assets).tolist()) if curves else ():

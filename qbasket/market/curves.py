@@ -13,6 +13,7 @@ from qbasket.checks import brief, moderate, numbers
 from qbasket.errors import InputError
 from qbasket.market.dates import Clock, Time, TimeLike, as_time
 from qbasket.numerics.arrays import Floats
+from qbasket.pickles import Storable
 
 
 def _pillars(values: Iterable[TimeLike]) -> tuple[Time, ...]:
@@ -45,7 +46,7 @@ def _vols(values: ArrayLike) -> tuple[float, ...]:
 
 
 @attrs.frozen
-class Curve:
+class Curve(Storable):
     """Levels at pillars, such that an accrual (rate or variance, times time) is linear between them."""
 
     pillars: tuple[Time, ...] = attrs.field(converter=_pillars)

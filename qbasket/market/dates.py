@@ -11,6 +11,7 @@ import numpy as np
 from qbasket.checks import brief, number
 from qbasket.errors import InputError
 from qbasket.extras import pd
+from qbasket.pickles import Storable
 
 DateLike = datetime.date | np.datetime64 | str
 TimeLike = float | DateLike
@@ -74,7 +75,7 @@ def _not_too_far(years: float, value: object, name: str) -> float:
 
 
 @attrs.frozen
-class Clock:
+class Clock(Storable):
     """Measures time from the valuation date."""
 
     valuation_date: datetime.date | None

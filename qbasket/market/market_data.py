@@ -88,7 +88,12 @@ class MarketData(Observable):
     futures: Collection[str] = attrs.field(default=(), converter=_futures)
     valuation_date: DateLike | None = attrs.field(default=None, converter=_valuation_date)
     day_count: str = attrs.field(default="ACT/365F", converter=_day_count)
+    _names: tuple[str, ...] = attrs.field(init=False)
     _positions: dict[str, int] = attrs.field(init=False)
+
+    @_names.default
+    def _list_the_assets(self) -> tuple[str, ...]:
+        return tuple(self.spots)
 
     @_positions.default
     def _number_the_assets(self) -> dict[str, int]:
@@ -110,7 +115,7 @@ class MarketData(Observable):
     @property
     def assets(self) -> tuple[str, ...]:
         """The assets' names, in the market's order."""
-        return tuple(self._positions)
+        return self._names
 
     def forwards(self, t: TimeLike) -> "pd.Series[float]":
         """Each asset's forward for a year fraction or a date."""
@@ -138,6 +143,10 @@ class MarketData(Observable):
         if not isinstance(asset, str) or asset not in self._positions:
             raise unknown_asset(asset, self.assets, name)
         return self._positions[asset]
+
+    def quotes(self, positions: Iterable[int]) -> list[Quote]:
+        """The spots at these positions."""
+        return [self.spots[self._names[position]] for position in positions]
 
     def spot_values(self) -> Floats:
         """Every spot as it is now, in the market's order."""
@@ -178,6 +187,9 @@ class MarketData(Observable):
             level(entry, f"dividend_yields of {asset!r}", YieldCurve)
             for asset, entry in zip(self.assets, entries, strict=True)
         ]
+
+    def _stored(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._stored().items() if name not in ("_names", "_positions")}
 
     def _sources(self) -> Iterator[Observable]:
         return observables_in([self.rate, self.dividend_yields])

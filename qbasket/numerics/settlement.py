@@ -1,7 +1,7 @@
 """What every batch engine does before and after its own method, compiled so that one row is cheap too.
 
-Before: reduce each contract to an undiscounted call on ``Σ amountᵢ exp(Yᵢ)``.
-After: clip that call to the no-arbitrage range, turn it into the contract's kind, and discount it.
+Before: turn each leg's weight into an amount, so that the underlying is made of ``amountᵢ exp(Yᵢ)``.
+After: clip the engine's number to the limits that the payoff gave, take off its parity, and discount it.
 """
 
 import math
@@ -15,6 +15,10 @@ from qbasket.numerics.jit.compiler import compiled
 VALUE, ERROR, STANDARD_ERROR, LOWER, UPPER = range(5)
 COLUMNS = 5
 
+# The columns of a table of limits: the no-arbitrage range of what an engine prices, what to take off that for the
+# contract itself, and the size of the terms that make them up.
+FLOOR, CEILING, PARITY, GROSS = range(4)
+
 # A row's state.
 LIVE, SETTLED, EXPIRED, BAD_SPOT, OVERFLOWED, CLIPPED, NOT_FINITE = range(7)
 
@@ -26,7 +30,7 @@ LARGEST_AMOUNT = 1e100
 
 
 @compiled
-def reduce_to_calls(
+def find_amounts(
     weights: Floats,
     spots: Floats,
     shifts: Floats,
@@ -43,7 +47,6 @@ def reduce_to_calls(
     special = 0
     for row in range(len(strikes)):
         strike, notional, gross, state = strikes[row], 0.0, 0.0, known_states[row]
-        longs = shorts = False
         for leg in range(weights.shape[1]):
             weight, risky = weights[row, leg], spots[row, leg] - shifts[row, leg]
             if not (risky > 0 or additive or state == EXPIRED):
@@ -52,41 +55,31 @@ def reduce_to_calls(
             strike -= weight * shifts[row, leg] * growth[row, leg]
             notional += abs(weight * spots[row, leg])
             gross += abs(amounts[row, leg])
-            longs |= weight > 0
-            shorts |= weight < 0
         if state <= SETTLED and not gross + abs(strike) < LARGEST_AMOUNT:
             state = OVERFLOWED
-        elif state == LIVE and not (additive or ((longs or strike < 0) and (shorts or strike > 0))):
-            state = SETTLED  # it is exercised in every outcome, or in none
         net_strikes[row], notionals[row], states[row] = strike, notional, state
         special += state != LIVE
     return special
 
 
 @compiled
-def settle(
-    table: Floats,
-    amounts: Floats,
-    strikes: Floats,
-    signs: Floats,
-    discounts: Floats,
-    additive: bool,
-    states: Ints,
-) -> int:
-    """Turn a table of undiscounted calls into prices, in place. Count the rows with something to report."""
+def settle(table: Floats, limits: Floats, discounts: Floats, states: Ints) -> int:
+    """Turn a table of an engine's numbers into prices, in place. Count the rows with something to report.
+
+    A row that needed no engine comes with the contract's own payoff as its value.
+    """
     reports = 0
-    for row in range(len(strikes)):
-        forward, ceiling, gross = -strikes[row], max(-strikes[row], 0.0), abs(strikes[row])
-        for amount in amounts[row]:
-            forward += amount
-            ceiling += max(amount, 0.0)
-            gross += abs(amount)
-        floor = max(forward, 0.0)
-        if additive:
-            ceiling = math.inf
+    for row in range(len(states)):
+        floor, ceiling, parity, gross = (
+            limits[row, FLOOR],
+            limits[row, CEILING],
+            limits[row, PARITY],
+            limits[row, GROSS],
+        )
         state, call = states[row], table[row, VALUE]
         if state == SETTLED or state == EXPIRED:
-            table[row, VALUE] = table[row, LOWER] = table[row, UPPER] = floor
+            floor = ceiling = table[row, LOWER] = table[row, UPPER] = call
+            parity = 0.0
             table[row, ERROR] = ROUNDING * gross
         elif state == LIVE and not math.isfinite(call):
             states[row] = NOT_FINITE
@@ -94,7 +87,6 @@ def settle(
             breach = max(floor - call, call - ceiling)
             if breach > NEGLIGIBLE_BREACH * gross and not breach <= table[row, ERROR]:
                 states[row] = CLIPPED
-        parity = forward if signs[row] < 0 else 0.0
         discount = 0.0 if state == EXPIRED else discounts[row]
         for column in range(COLUMNS):
             entry = table[row, column]

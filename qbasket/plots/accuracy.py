@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from qbasket.analysis.comparison.table import COLUMNS
 from qbasket.checks import brief
+from qbasket.copies import amended
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
-from qbasket.instruments.result import PricingResult
+from qbasket.instruments.result import PricingResult, outcome_of
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, literal, point_style
 from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, require_a_price, short
 
@@ -80,7 +81,7 @@ def monte_carlo_convergence(
         if not isinstance(engine, MonteCarloEngine):
             raise InputError(f"engines must each be a MonteCarloEngine, not {engine.label}")
         sized = [attrs.evolve(engine, paths=count, tolerance=None) for count in counts]
-        runs.append((engine, [each.price_each([attrs.evolve(option, engine=each)])[0] for each in sized]))
+        runs.append((engine, [outcome_of(amended(option, engine=each)._price) for each in sized]))
     require_a_price(outcomes for _, outcomes in runs)
     ax = axes(ax, "paths", f"standard error of the price ({MONEY})")
     ax.set(xscale="log", yscale="log")

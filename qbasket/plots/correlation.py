@@ -5,14 +5,15 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qbasket.analysis.implied.flat_correlation import flat_correlation, pair_correlations
 from qbasket.checks import choice
+from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.moved import on_process
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish
@@ -85,11 +86,11 @@ def _correlations(option: BasketOption, engine: PricingEngine, given: ArrayLike 
 
 def _priced(option: BasketOption, engine: PricingEngine, correlation: float) -> tuple[BasketOption, Outcome]:
     """A copy of the option, and its price."""
-    matrix = flat_correlation(len(engine.assets), _held(option, engine), correlation)
+    matrix = flat_correlation(len(engine.process.market.assets), _held(option, engine), correlation)
     try:
-        engine = engine.on(engine.process.snapshot().replace(correlation=matrix))
-        option = attrs.evolve(option, engine=engine)
-        return option, engine.price(option)
+        engine = on_process(engine, engine.process.snapshot().replace(correlation=matrix))
+        option = amended(option, engine=engine)
+        return option, option._price()
     except QBasketError as error:
         return option, error
 
@@ -98,10 +99,9 @@ def _greeks(option: BasketOption, price: Outcome, greek: str, entries: list[tupl
     """Each entry of the Greek, with its warnings and the price's."""
     if isinstance(price, QBasketError):
         return [price] * len(entries)
-    assert option.engine is not None
     option._link.cached = price  # so that the engine finds it, and does not give its warnings again
     try:
-        found = option.engine.greek(option, greek, "auto", {})
+        found = option._find_greek(greek, "auto", {})
     except QBasketError as error:
         return [error] * len(entries)
     table, warnings = found.labelled(greek), (*price.warnings, *found.warnings)

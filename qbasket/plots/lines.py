@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from qbasket.analysis.comparison.trials import numbered_labels
+from qbasket.capabilities import has
 from qbasket.checks import brief, numbers
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
-from qbasket.instruments.result import PricingResult
+from qbasket.instruments.result import PricingResult, outcome_of
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.pricing.engine import PricingEngine
 
@@ -54,6 +55,13 @@ def axis_points(values: Any, name: str, fewest: int = 1, minimum: float = -np.in
     if len(points) < fewest:
         raise InputError(f"{name} must hold at least {fewest} different values, not {brief.repr(values)}")
     return points
+
+
+def price_copies(options: list[BasketOption]) -> list[Outcome]:
+    """The outcomes of options of one class that share an engine."""
+    if has(options[0], "priced_by_engine"):
+        return options[0]._priced_by()._price_each(options)
+    return [outcome_of(option._price) for option in options]
 
 
 def require_a_price(rows: Iterable[Sequence[Outcome]]) -> None:

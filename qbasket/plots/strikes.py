@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qbasket.copies import amended
 from qbasket.engines.auto import AutoEngine
 from qbasket.engines.bachelier import BachelierEngine
 from qbasket.engines.hermite import HermiteEngine
@@ -17,7 +17,16 @@ from qbasket.errors import InputError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.numerics.arrays import Floats
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, line_style, literal
-from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, names_of, require_a_price
+from qbasket.plots.lines import (
+    Engines,
+    Line,
+    Outcome,
+    axis_points,
+    engines_for,
+    names_of,
+    price_copies,
+    require_a_price,
+)
 from qbasket.pricing.engine import PricingEngine
 
 if TYPE_CHECKING:
@@ -80,7 +89,7 @@ def basket_density(
         kinds = AutoEngine, HermiteEngine, ShiftedLognormalEngine, BachelierEngine
         chosen = [kind(chosen[0].process) for kind in kinds]
     x = _around_the_forward(option, chosen, 4, 81) if levels is None else axis_points(levels, "levels", 3)
-    ladders = _ladders(attrs.evolve(option, kind="call"), chosen, x)
+    ladders = _ladders(amended(option, kind="call"), chosen, x)
     ax = axes(ax, f"basket at expiry ({MONEY})", f"probability density (per unit of {MONEY})")
     for number, (engine, ladder) in enumerate(zip(chosen, ladders.items(), strict=True)):
         calls = Line.of(*ladder)
@@ -94,7 +103,7 @@ def basket_density(
 
 def _ladders(option: BasketOption, engines: list[PricingEngine], strikes: Floats) -> dict[str, list[Outcome]]:
     ladders = {
-        label: engine.price_each([attrs.evolve(option, strike=strike, engine=engine) for strike in strikes])
+        label: price_copies([amended(option, strike=strike, engine=engine) for strike in strikes])
         for label, engine in zip(names_of(engines), engines, strict=True)
     }
     require_a_price(ladders.values())

@@ -1,47 +1,40 @@
-"""Options as arrays: the form in which one option, a book and a backtest all reach an engine."""
+"""Rows under a model, and at given spots: what an engine prices."""
 
 import functools
-from typing import NamedTuple, Self, cast
+from collections.abc import Collection, Mapping
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from qbasket.errors import InputError
-from qbasket.instruments.basket_option import SIGNS, BasketOption
+from qbasket.instruments.basket_option import BasketOption
 from qbasket.market.carry import Carry
-from qbasket.market.dates import Time
-from qbasket.market.market_data import MarketData
 from qbasket.market.quote import Quote
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.settlement import EXPIRED, LARGEST_AMOUNT, LIVE, OVERFLOWED, SETTLED, reduce_to_calls
+from qbasket.numerics.settlement import EXPIRED, LARGEST_AMOUNT, LIVE, OVERFLOWED, SETTLED, find_amounts
+from qbasket.pickles import Storable
+from qbasket.pricing.rows import Rows, resolve
 from qbasket.processes.base import StochasticProcess
 from qbasket.processes.laws.base import Law, Laws
 
-# Factoring the covariance of this many takes about half a minute.
-MAX_LEGS = 5_000
 
-
-@attrs.frozen(eq=False)
-class Contracts:
-    """Rows of options with the same number of legs, under a model. All but the spots, so it outlives a tick."""
+@attrs.frozen(eq=False, kw_only=True)
+class Contracts(Rows):
+    """Rows under a model. It holds all but the spots, so it outlives a change of them."""
 
     #: A snapshot of the process.
     model: StochasticProcess
     carry: Carry
-    #: Positions in the market, ``(rows, legs)``.
-    assets: Ints
-    #: ``(rows, legs)``, none of them zero.
-    weights: Floats
-    strikes: Floats
-    #: Years to expiry; negative once it has passed.
-    times: Floats
-    #: 1 for a call, -1 for a put.
-    signs: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, model: StochasticProcess) -> Self:
+        """The rows under a snapshot, and on its market."""
+        return cls(**rows._stored(), model=model, carry=model.market.carry())
 
     @functools.cached_property
     def laws(self) -> Laws:
         """Each row's law at its expiry."""
-        return self.model.laws(self.assets, np.maximum(self.times, 0))
+        return self.model.laws(self.assets, np.maximum(self.expiries, 0))
 
     @functools.cached_property
     def discounts(self) -> Floats:
@@ -53,7 +46,7 @@ class Contracts:
     def growth(self) -> Floats:
         """Each leg's forward over its spot."""
         with np.errstate(over="ignore"):
-            return np.ascontiguousarray(self.carry.growth(self.assets, self.laws.times))
+            return np.ascontiguousarray(self.carry.growth(self.assets, np.maximum(self.leg_times, 0)))
 
     @functools.cached_property
     def shifts(self) -> Floats:
@@ -65,32 +58,32 @@ class Contracts:
     def _states(self) -> Ints:
         states = np.where(self.laws.certain, SETTLED, LIVE)
         states[self.discounts > LARGEST_AMOUNT] = OVERFLOWED
-        states[self.times < 0] = EXPIRED
+        states[self.expiries < 0] = EXPIRED
         return states
 
     @functools.cached_property
     def a_moment_later(self) -> Self:
-        """With each expiry a moment nearer, for theta; or a moment further, where none is left."""
-        times = self.times
+        """With every date a moment nearer, for theta; or a moment further, where none is left."""
+        times = self.expiries
         steps = np.where(times > 0, -np.minimum(1e-6 * np.clip(times, 1e-3, 1), times / 2), 1e-7)
-        return attrs.evolve(self, times=times + steps)
+        return self.postponed(steps)
 
     def at(self, spots: Floats) -> "Baskets":
         """The rows at these spots, ``(rows, legs)``."""
         rows, amounts = len(spots), np.empty(spots.shape)
         strikes, notionals, states = np.empty(rows), np.empty(rows), np.empty(rows, np.int64)
         terms = self.weights, spots, self.shifts, self.growth, self.strikes, self._states
-        special = reduce_to_calls(*terms, self.model.additive, amounts, strikes, notionals, states)
-        return Baskets(self, self.laws, spots, amounts, strikes, notionals, states, not special)
+        additive, limits = self.model.additive, np.empty((rows, 4))
+        special = find_amounts(*terms, additive, amounts, strikes, notionals, states)
+        special += self.payoff.fill_limits(amounts, strikes, self.signs, additive, limits, states)
+        return Baskets(self, self.laws, spots, amounts, strikes, notionals, states, not special, limits)
 
-    def take(self, rows: Ints) -> Self:
-        """Some of the rows. A row may be taken more than once."""
-        columns = self.weights, self.strikes, self.times, self.signs
-        return type(self)(self.model, self.carry, self.assets[rows], *(column[rows] for column in columns))
+    def _fill(self, state: Mapping[str, Any], skipped: Collection[str] = ()) -> None:
+        super()._fill({"expiries" if name == "times" else name: value for name, value in state.items()})
 
 
 @attrs.frozen(eq=False)
-class Basket:
+class Basket(Storable):
     """One option, reduced to an undiscounted call that pays ``max(Σ amountᵢ exp(Yᵢ) − strike, 0)``.
 
     Under an additive law the call pays ``max(Σ amountᵢ + Σ weightᵢ Yᵢ − strike, 0)``.
@@ -124,7 +117,7 @@ class Basket:
 
 
 @attrs.define(eq=False)
-class Baskets:
+class Baskets(Storable):
     """A batch of `Basket`, as arrays with one row each."""
 
     contracts: Contracts
@@ -136,13 +129,19 @@ class Baskets:
     #: Whether each row is live, settled without an engine, expired or faulty.
     states: Ints
     all_live: bool
+    #: What the payoff says of each row's range and parity, in the columns of `settlement`.
+    limits: Floats = attrs.field()
+
+    @limits.default
+    def _ask_the_payoff(self) -> Floats:
+        return self.contracts.at(self.spots).limits
 
     def __len__(self) -> int:
         return len(self.strikes)
 
     @property
     def legs(self) -> int:
-        """The number of assets in each row."""
+        """The number of legs in each row."""
         return int(self.amounts.shape[1])
 
     def row(self, row: int) -> Basket:
@@ -170,29 +169,6 @@ def as_baskets(option: BasketOption, process: StochasticProcess) -> Baskets:
     return contracts.at(np.array([[quote.value for quote in quotes]]))
 
 
-class Terms(NamedTuple):
-    """One option as plain numbers, without its zero weights and in the market's order."""
-
-    assets: list[int]
-    weights: list[float]
-    quotes: list[Quote]
-    strike: float
-    time: float
-    sign: float
-
-    @classmethod
-    def of(cls, option: BasketOption, market: MarketData) -> Self:
-        """Raises an `InputError` if the option does not fit the market."""
-        legs = sorted((market.position(name, "weights"), weight, name) for name, weight in option.weights.items())
-        legs = [leg for leg in legs if leg[1]]
-        if len(legs) > MAX_LEGS:
-            raise InputError(f"weights has {len(legs):,} assets, but a basket may hold at most {MAX_LEGS:,}")
-        time, spots = market.carry().clock.years(cast(Time, option.expiry), "expiry"), market.spots
-        assets, weights, quotes = [leg[0] for leg in legs], [leg[1] for leg in legs], [spots[leg[2]] for leg in legs]
-        return cls(assets, weights, quotes, option.strike, time, SIGNS[option.kind])
-
-
 def _prepare(option: BasketOption, model: StochasticProcess) -> tuple[Contracts, list[Quote]]:
-    assets, weights, quotes, *scalars = Terms.of(option, model.market)
-    columns = np.array([weights], float), *(np.array([scalar]) for scalar in scalars)
-    return Contracts(model, model.market.carry(), np.array([assets], np.int64), *columns), quotes
+    row = resolve(option, model.market)
+    return Contracts.of(Rows.stack([row]), model), model.market.quotes(row.assets)

@@ -1,17 +1,22 @@
 """Base classes for engines that write only their method, and inherit everything around it."""
 
+from collections.abc import Collection
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.settlement import LIVE
 from qbasket.pricing.baskets import Basket, Baskets, as_baskets
 from qbasket.pricing.engine import PricingEngine
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import require_offers, require_support
+from qbasket.pricing.settlement import settle
 
 
 @attrs.define(eq=False)
@@ -22,8 +27,13 @@ class BatchEngine(PricingEngine):
     range are dealt with here.
     """
 
+    supports: ClassVar[Collection[str]] = ("batches",)
+    #: What `check_applicable` asks of a law: any of ``"exponential"``, ``"gaussian_part"`` and ``"no_jumps"``.
+    needs: ClassVar[Collection[str]] = ()
+
     def check_applicable(self, baskets: Baskets) -> None:
         """Raise a `NotApplicableError`, naming an engine that fits, if the method suits none of the rows."""
+        require_offers(self, self.needs, baskets.laws)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         """The undiscounted call of each row. Report one row's trouble by `Prices.warn` or `Prices.fail`."""
@@ -40,23 +50,6 @@ class BatchEngine(PricingEngine):
         """An optional hook for an adaptive engine: the rule that it chose for this one row, for bumps to keep."""
         return None
 
-    @property
-    def adapts(self) -> bool:
-        """Whether it has a `fixed_rule` for the prices that it gives."""
-        return self._follows_price("fixed_rule")
-
-    @property
-    def hook_matches_price(self) -> bool:
-        """Whether it has `differentiate_calls` for the prices that it gives."""
-        return self._follows_price("differentiate_calls")
-
-    def _follows_price(self, hook: str) -> bool:
-        """A hook that is inherited from above a rewritten price describes the old one."""
-        for base in type(self).__mro__:
-            if vars(base).keys() & {hook, "price_calls", "price_call"}:
-                return hook in vars(base) and base is not BatchEngine
-        return False
-
     def method_for(self, baskets: Baskets) -> "BatchEngine":
         """The engine that does the work on these rows: this one, unless it only chooses among others."""
         return self
@@ -64,7 +57,7 @@ class BatchEngine(PricingEngine):
     def price_batch(self, baskets: Baskets) -> Prices:
         """The price of each row."""
         if baskets.all_live:
-            return self.settle(baskets, _calls_by(self, baskets))
+            return settle(self.label, baskets, _calls_by(self, baskets))
         calls = Prices.blank(len(baskets))
         if len(rows := np.flatnonzero(baskets.states == LIVE)):
             try:
@@ -72,27 +65,18 @@ class BatchEngine(PricingEngine):
             except QBasketError as error:
                 for row in rows.tolist():
                     calls.fail(row, error)
-        return self.settle(baskets, calls)
+        return settle(self.label, baskets, calls)
 
     def calculate(self, option: BasketOption) -> PricingResult:
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 
-    @property
-    def prices_in_batches(self) -> bool:
-        """False for a subclass that rewrites `calculate`, which a batch would go around."""
-        return type(self).calculate is BatchEngine.calculate
-
-    @property
-    def is_quick(self) -> bool:
-        nothing = self.process.snapshot().laws(np.empty((0, 1), np.int64), np.empty(0))
-        return self.prices_in_batches and nothing.covariances is not None and not isinstance(self, BasketEngine)
-
     def price(self, option: BasketOption) -> PricingResult:
-        return self.calculate(option) if self.prices_in_batches else super().price(option)
+        return self.calculate(option) if has(self, "batches") else super().price(option)
 
 
 def _calls_by(engine: BatchEngine, baskets: Baskets) -> Prices:
     method = engine.method_for(baskets)
+    require_support(method, (baskets.contracts.payoff.name,))
     method.check_applicable(baskets)
     calls = method.price_calls(baskets)
     if method is not engine:
@@ -103,6 +87,8 @@ def _calls_by(engine: BatchEngine, baskets: Baskets) -> Prices:
 @attrs.define(eq=False)
 class BasketEngine(BatchEngine):
     """A `BatchEngine` whose method takes one row at a time. A subclass writes `price_call`."""
+
+    supports: ClassVar[Collection[str]] = ("row_by_row",)
 
     def price_call(self, basket: Basket) -> PricingResult:
         """The undiscounted call, with any error estimate and bounds in the same units."""

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import collections
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.errors import NotApplicableError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
+from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.pricing.baskets import Baskets, Contracts, Terms
+from qbasket.pricing.baskets import Baskets, Contracts
 from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
+from qbasket.pricing.hooks import BatchPricer, Pricer
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.rows import Row, Rows, resolve
 from qbasket.workers import in_parallel, with_progress
-
-if TYPE_CHECKING:
-    from qbasket.pricing.batch import BatchEngine
-    from qbasket.pricing.engine import PricingEngine
 
 # Rows in a chunk: enough to hide Python's share where a row takes microseconds, and few where it takes far longer.
 QUICK_ROWS, SLOW_ROWS, QUICK_LEGS = 2048, 64, 5
@@ -28,25 +27,22 @@ QUICK_ROWS, SLOW_ROWS, QUICK_LEGS = 2048, 64, 5
 
 @attrs.frozen(eq=False)
 class Chunk:
-    """Rows with the same number of legs, as the arrays of `Contracts` and their spots."""
+    """Some contracts of one form, with their spots."""
 
-    #: Where each row belongs in the whole.
-    rows: Ints
-    assets: Ints
-    weights: Floats
+    #: Where each belongs in the whole.
+    places: Ints
+    rows: Rows
     spots: Floats
-    strikes: Floats
-    times: Floats
-    signs: Floats
 
     def take(self, rows: Ints | slice) -> Chunk:
         """Some of the rows."""
-        return Chunk(*(np.ascontiguousarray(column[rows]) for column in attrs.astuple(self, recurse=False)))
+        return Chunk(self.places[rows], self.rows.take(rows), np.ascontiguousarray(self.spots[rows]))
 
-    def cut(self, engine: PricingEngine) -> Iterator[Chunk]:
+    def cut(self, engine: Pricer) -> Iterator[Chunk]:
         """Pieces of a size that suits the engine."""
-        legs = self.assets.shape[1]
-        size = QUICK_ROWS if legs <= QUICK_LEGS and engine.is_quick else max(SLOW_ROWS * 30 // max(legs, 30), 1)
+        legs = self.rows.assets.shape[1]
+        is_quick = has(engine, "batches") and not has(engine, "row_by_row") and has(engine.process, "parts")
+        size = QUICK_ROWS if legs <= QUICK_LEGS and is_quick else max(SLOW_ROWS * 30 // max(legs, 30), 1)
         return (self.take(slice(first, first + size)) for first in range(0, len(self.rows), size))
 
 
@@ -62,7 +58,7 @@ class Priced:
     @classmethod
     def blank(cls, chunk: Chunk, targets: Sequence[Input]) -> Priced:
         """Nothing known yet."""
-        rows, legs = chunk.assets.shape
+        rows, legs = chunk.rows.assets.shape
         return cls(Prices.blank(rows), {t.request: np.full((rows, *t.shape(legs)), np.nan) for t in targets}, {})
 
     def put_rows(self, rows: Ints, part: Priced) -> None:
@@ -73,12 +69,9 @@ class Priced:
         self.greek_failures.update((int(rows[row]), error) for row, error in part.greek_failures.items())
 
 
-def price_chunk(engine: BatchEngine, chunk: Chunk, targets: Sequence[Input] = ()) -> Priced:
+def price_chunk(engine: BatchPricer, chunk: Chunk, targets: Sequence[Input] = ()) -> Priced:
     """A row's trouble costs only that row, and each row is priced as it would be alone."""
-    model, count = engine.process.snapshot(), len(chunk.rows)
-    contracts = Contracts(
-        model, model.market.carry(), chunk.assets, chunk.weights, chunk.strikes, chunk.times, chunk.signs
-    )
+    contracts, count = Contracts.of(chunk.rows, engine.process.snapshot()), len(chunk.rows)
     whole = Priced.blank(chunk, targets)
     try:
         baskets = contracts.at(chunk.spots)
@@ -99,7 +92,7 @@ def price_chunk(engine: BatchEngine, chunk: Chunk, targets: Sequence[Input] = ()
     return whole
 
 
-def _price(engine: BatchEngine, baskets: Baskets, targets: Sequence[Input], blank: Priced) -> Priced:
+def _price(engine: BatchPricer, baskets: Baskets, targets: Sequence[Input], blank: Priced) -> Priced:
     priced = attrs.evolve(blank, prices=engine.price_batch(baskets))
     if targets and len(rows := np.flatnonzero(~np.isnan(priced.prices.values))):
         greeks = BatchGreeks(engine, baskets if len(rows) == len(baskets) else baskets.take(rows))
@@ -111,29 +104,30 @@ def _price(engine: BatchEngine, baskets: Baskets, targets: Sequence[Input], blan
     return priced
 
 
-def price_together(engine: BatchEngine, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
-    """Each option's result or error, from one batch for each number of legs."""
+def price_together(engine: BatchPricer, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
+    """Each option's result or error, from one batch for each form of row."""
     try:
         market = engine.process.snapshot().market
     except QBasketError as error:
         return [error] * len(options)
     outcomes: dict[int, PricingResult | QBasketError] = {}
-    by_legs: dict[int, dict[int, Terms]] = collections.defaultdict(dict)
+    by_form: dict[object, dict[int, Row]] = collections.defaultdict(dict)
     for place, option in enumerate(options):
         try:
-            terms = Terms.of(option, market)
-            by_legs[len(terms.assets)][place] = terms
+            resolved = resolve(option, market)
+            by_form[resolved.form][place] = resolved
         except QBasketError as error:
             outcomes[place] = error
-    chunks = [piece for group in by_legs.values() for piece in _as_chunk(group).cut(engine)]
+    chunks = [piece for group in by_form.values() for piece in _as_chunk(group, market).cut(engine)]
     priced = in_parallel(lambda chunk: price_chunk(engine, chunk).prices, chunks)
     for chunk, prices in zip(chunks, with_progress(priced, len(chunks), f"{len(options):,} options"), strict=True):
-        for row, place in enumerate(chunk.rows.tolist()):
+        for row, place in enumerate(chunk.places.tolist()):
             outcomes[place] = prices.failures.get(row) or prices.result(row, engine.label)
     return [outcomes[place] for place in range(len(options))]
 
 
-def _as_chunk(group: dict[int, Terms]) -> Chunk:
-    assets, weights, quotes, *scalars = zip(*group.values(), strict=True)
-    spots = np.array([[quote.value for quote in row] for row in quotes])
-    return Chunk(np.array(list(group)), np.array(assets, np.int64), np.array(weights), spots, *map(np.array, scalars))
+def _as_chunk(group: dict[int, Row], market: MarketData) -> Chunk:
+    rows = Rows.stack(list(group.values()))
+    held, legs = np.unique(rows.assets, return_inverse=True)
+    spots = np.array([quote.value for quote in market.quotes(held.tolist())])
+    return Chunk(np.array(list(group)), rows, spots[legs.reshape(rows.assets.shape)])

@@ -1,23 +1,40 @@
 """The base class of every pricing method."""
 
-import math
 from collections.abc import Collection, Sequence
-from typing import Any, Self, cast
+from typing import Any, ClassVar, cast
 
 import attrs
+import numpy as np
 
-from qbasket.checks import brief, number
-from qbasket.errors import ConvergenceError, ExpiryMessage, InputError, QBasketError
+from qbasket.capabilities import Capability, has, record
+from qbasket.checks import brief
+from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import Greek, Method
-from qbasket.instruments.result import PricingResult
-from qbasket.numerics import settlement
-from qbasket.observer import Observable, rebuilt_on
-from qbasket.pricing.baskets import Basket, Baskets, as_baskets
+from qbasket.instruments.result import PricingResult, checked_result, outcome_of
+from qbasket.numerics.settlement import SETTLED
+from qbasket.observer import Observable
+from qbasket.pricing.baskets import Basket, as_baskets
 from qbasket.pricing.chunks import price_together
 from qbasket.pricing.greeks.option_greeks import option_greek
+from qbasket.pricing.hooks import BatchPricer
 from qbasket.pricing.prices import Prices
+from qbasket.pricing.requirements import require_support
+from qbasket.pricing.settlement import settle
 from qbasket.processes.base import StochasticProcess
+
+PRICING = ("calculate", "price_calls", "price_call")
+#: What an engine may support. Any other name is a payoff's, and lapses with any of the methods that price.
+SUPPORTS = {
+    # What every engine was written for.
+    "vanilla": Capability(),
+    # `price_batch` gives what `calculate` would.
+    "batches": Capability(("calculate",)),
+    # It loops over its rows in Python, so a book is best cut into small chunks.
+    "row_by_row": Capability(),
+    # A hook describes the price that it was written with.
+    **{hook: Capability(PRICING[1:], hook) for hook in ("differentiate_calls", "fixed_rule")},
+}
 
 
 def _process(value: StochasticProcess) -> StochasticProcess:
@@ -26,17 +43,6 @@ def _process(value: StochasticProcess) -> StochasticProcess:
             f"an engine's first argument must be a process such as BlackScholesProcess, not {brief.repr(value)}"
         )
     return value
-
-
-def as_tolerance(value: float) -> float:
-    """The converter of a ``tolerance`` setting: a fraction of the gross notional."""
-    return number(value, "tolerance", 1e-14, 1)
-
-
-def missed_tolerance(engine: str, fraction: float, error: float, allowed: float) -> str:
-    """The warning for an `error` above what a tolerance of `fraction` `allowed`."""
-    reached = f"{fraction * error / allowed:.2g} of the notional" if allowed else f"an error of {error:.2g}"
-    return f"{engine} reached {reached}, not its tolerance {fraction:g}"
 
 
 @attrs.define(eq=False)
@@ -48,6 +54,13 @@ class PricingEngine(Observable):
     """
 
     process: StochasticProcess = attrs.field(converter=_process)
+
+    #: What the class declares that it can price, beyond what it inherits.
+    supports: ClassVar[Collection[str]] = ("vanilla",)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        record(cls, "supports", SUPPORTS, Capability(PRICING))
 
     def calculate(self, option: BasketOption) -> PricingResult:
         """Price an option that has not expired. Put any warnings in the result; the option gives them."""
@@ -65,37 +78,18 @@ class PricingEngine(Observable):
     def price(self, option: BasketOption) -> PricingResult:
         """What the option calls: `calculate`, with its input and its answer checked."""
         baskets = as_baskets(option, self.process)
-        if baskets.states[0] > settlement.SETTLED or baskets.contracts.times[0] == 0:
-            return self.settle(baskets, Prices.blank(1)).result(0, self.label)
-        result = self.calculate(option)
-        if not isinstance(result, PricingResult):
-            raise InputError(f"{self.label}.calculate must return a PricingResult, not {brief.repr(result)}")
-        if not 0 <= result.value < math.inf:
-            raise ConvergenceError(f"{self.label} gave {result.value}, which is no price; try another engine")
-        return attrs.evolve(result, value=float(result.value), engine=result.engine or self.label)
-
-    def price_each(self, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
-        """What a portfolio calls: each option's result or error, in batches where the engine takes them."""
-        if self.prices_in_batches and len(options) > 1:
-            return price_together(cast(Any, self), options)
-        outcomes: list[PricingResult | QBasketError] = []
-        for option in options:
-            try:
-                outcomes.append(self.price(option))
-            except QBasketError as error:
-                outcomes.append(error)
-        return outcomes
-
-    def on(self, process: StochasticProcess) -> Self:
-        """A copy of the engine, and of any engines inside it, on another process with the same assets."""
-        old, new = self.process.market, process.market
-        quotes = zip(old.spots.values(), new.spots.values(), strict=True)
-        return rebuilt_on(self, [(self.process, process), (old, new), *quotes])
-
-    @property
-    def assets(self) -> Collection[str]:
-        """The market's assets, in its order."""
-        return self.process.market.spots
+        require_support(self, [baskets.contracts.payoff.name])
+        if baskets.states[0] <= SETTLED and baskets.contracts.expiries[0] > 0:
+            return self._calculate_checked(option)
+        plain = settle(self.label, baskets, Prices.blank(1)).result(0, self.label)
+        if baskets.states[0] > SETTLED or has(option, "plain"):
+            return plain
+        try:  # only its own engine knows what a subclass pays
+            with np.errstate(all="ignore"):
+                return self._calculate_checked(option)
+        except Exception as error:
+            failure = f"{self.label} failed for this {type(option).__name__} on the day of expiry ({error!r})"
+            return attrs.evolve(plain, warnings=[f"{failure}, so it counts at the payoff of a plain option"])
 
     def analytic_greek(self, option: BasketOption, name: str) -> Any:
         """An optional hook: the Greek in its documented shape and unit, or None to have it bumped.
@@ -105,47 +99,16 @@ class PricingEngine(Observable):
         """
         return None
 
-    def greek(self, option: BasketOption, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
-        """What the option calls for a Greek."""
+    def _calculate_checked(self, option: BasketOption) -> PricingResult:
+        return checked_result(self.calculate(option), self.label, minimum=0)
+
+    def _price_each(self, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
+        if has(self, "batches") and len(options) > 1:
+            return price_together(cast(BatchPricer, self), options)
+        return [outcome_of(self.price, option) for option in options]
+
+    def _greek(self, option: BasketOption, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         return option_greek(self, option, request, method, cache)
 
-    @property
-    def prices_in_batches(self) -> bool:
-        """Whether `price_batch` gives what `calculate` would."""
-        return False
 
-    @property
-    def is_quick(self) -> bool:
-        """Whether a row of a few legs takes microseconds, so that a book is best cut into large chunks."""
-        return False
-
-    def settle(self, baskets: Baskets, calls: Prices) -> Prices:
-        """Turn undiscounted calls into prices, and give each troubled row its warning or error."""
-        contracts, states = baskets.contracts, baskets.states.copy()
-        terms = baskets.amounts, baskets.strikes, contracts.signs, contracts.discounts
-        if settlement.settle(calls.table, *terms, contracts.model.additive, states):
-            for row in (states > settlement.SETTLED).nonzero()[0].tolist():
-                self._report(baskets, row, states[row], calls)
-        return calls
-
-    def _report(self, baskets: Baskets, row: int, state: Any, prices: Prices) -> None:
-        contracts = baskets.contracts
-        if state == settlement.EXPIRED:
-            prices.warn(row, ExpiryMessage("the option has expired, so it is worth 0"))
-        elif state == settlement.CLIPPED:
-            prices.warn(row, f"{self.label} left the no-arbitrage range and was clipped to it; try another engine")
-        elif state == settlement.NOT_FINITE:
-            prices.fail(row, ConvergenceError(f"{self.label} found no finite price; try another engine"))
-        elif state == settlement.OVERFLOWED:
-            limit = f"{settlement.LARGEST_AMOUNT:g}"
-            message = f"weight times forward, the strike or the discount factor exceeds {limit}; check units and rates"
-            prices.fail(row, InputError(message))
-        else:
-            leg = int((baskets.spots[row] - contracts.shifts[row]).argmin())
-            asset, shift = contracts.model.market.assets[contracts.assets[row, leg]], contracts.shifts[row, leg]
-            message = (
-                f"the spot of {asset!r} is {baskets.spots[row, leg]:g}, but {baskets.laws.model_name} needs it "
-                f"above {f'its shift, {shift:g}' if shift else 0}; for prices that low use "
-                "BachelierProcess, or DisplacedJumpDiffusionProcess with a lower shift"
-            )
-            prices.fail(row, InputError(message))
+PricingEngine.__init_subclass__()  # which Python calls only for subclasses

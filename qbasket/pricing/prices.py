@@ -10,10 +10,11 @@ from qbasket.errors import QBasketError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import COLUMNS, ERROR, LOWER, STANDARD_ERROR, UPPER, VALUE
+from qbasket.pickles import Storable
 
 
 @attrs.define(eq=False)
-class Prices:
+class Prices(Storable):
     """One result a row. A row that fails has its error in `failures`, and costs the others nothing."""
 
     #: ``(rows, 5)``: the numbers of a `PricingResult` in their order, with NaN for None.

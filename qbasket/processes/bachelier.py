@@ -19,3 +19,4 @@ class BachelierProcess(BrownianProcess):
     """
 
     additive: ClassVar[bool] = True
+    offers = ("separate_assets",)

@@ -2,12 +2,15 @@
 
 import contextlib
 import copy
+import functools
+import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
+from qbasket.capabilities import Capability, has, record
 from qbasket.checks import FrozenMapping, brief, suggestion
 from qbasket.errors import InputError
 from qbasket.market.dates import Clock, TimeLike
@@ -20,6 +23,22 @@ from qbasket.processes.laws.base import Law, Laws
 from qbasket.processes.laws.samplers import checked_draws
 from qbasket.processes.laws.transform import TransformLaw, TransformLaws
 from qbasket.processes.parameters import Parameter, in_years
+
+_FORMULA = ("log_characteristic_function",)
+#: What a process may offer. A sampler or a description by parts holds only for the formula that it was written with.
+OFFERS = {
+    **{hook: Capability(_FORMULA, hook) for hook in ("sample", "sample_from_uniforms", "step")},
+    "walk": Capability((*_FORMULA, "gaussian_covariance", "jumps"), "walk"),
+    # Its returns are a Gaussian part plus independent jumps.
+    "parts": Capability(_FORMULA),
+    # The Gaussian part is a Brownian motion with `vols` and `correlation`.
+    "brownian": Capability(("gaussian_covariance",)),
+    # What happens after a time does not depend on what happened before it.
+    "independent_increments": Capability((*_FORMULA, "gaussian_covariance", "jumps", "walk")),
+    # The law of some assets reads no per-asset entry of the others. A subclass may derive one entry from another.
+    "separate_assets": Capability(inherited=False),
+}
+WORKING_STATE = ("_inputs", "_fixed_values", "_fixed_for", "_faults")
 
 
 @attrs.frozen
@@ -44,6 +63,23 @@ def _fit_market(process: "StochasticProcess", _: Any, market: MarketData) -> Mar
     twin = process.replace(market=market)  # raises if the parameters do not fit its assets
     process._fixed_values, process._fixed_for = twin._fixed_values, market
     return market
+
+
+def _with_optional_correlation(cls: "type[StochasticProcess]") -> Callable[..., None]:
+    """The class's ``__init__``. One asset needs no correlation, but with a default no required field could follow."""
+    init, declared = cls.__init__, cls.parameters["correlation"]
+    if declared.kind != "correlation" or declared.default is not None:
+        return init
+    place = list(inspect.signature(init).parameters).index("correlation")
+
+    @functools.wraps(init)
+    def __init__(process: Any, *arguments: Any, **keywords: Any) -> None:
+        market = arguments[0] if arguments else keywords.get("market")
+        if len(arguments) < place and "correlation" not in keywords and isinstance(market, MarketData):
+            keywords |= {"correlation": 0.0} if len(market.spots) == 1 else {}
+        init(process, *arguments, **keywords)
+
+    return __init__
 
 
 def _then_check(post_init: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -75,6 +111,8 @@ class StochasticProcess(Observable):
     parameters: ClassVar[Mapping[str, Parameter]] = FrozenMapping({})
     #: Whether a price is ``forward + X``, as under Bachelier, and not ``shift + scale * exp(X)``.
     additive: ClassVar[bool] = False
+    #: What the class declares of its model, beyond what its hooks show and what it inherits.
+    offers: ClassVar[Collection[str]] = ()
 
     def log_characteristic_function(self, u: Complexes, t: float) -> Complexes:
         """``log E[exp(i u·X)]`` for complex `u` of shape ``(..., n)``, with any drift."""
@@ -125,21 +163,9 @@ class StochasticProcess(Observable):
         for position in sorted(self._faults.keys() & set(assets.ravel().tolist())) if self._faults else ():
             raise InputError(self._faults[position])
 
-    def _keeps_assets_apart(self) -> bool:
-        """Whether the law of some assets is sure to read no per-asset entry of the others."""
-        return False
-
     def _joint_faults(self) -> dict[int, str]:
         """By position, the assets whose entries, each valid alone, do not make a model together."""
         return {}
-
-    @classmethod
-    def defines(cls, hook: str) -> bool:
-        """Whether the class has the hook. One inherited from above its characteristic function does not count."""
-        for base in cls.__mro__:
-            if hook in vars(base) or "log_characteristic_function" in vars(base):
-                return hook in vars(base) and base is not StochasticProcess
-        return False
 
     @property
     def inputs(self) -> Mapping[str, Any]:
@@ -158,7 +184,7 @@ class StochasticProcess(Observable):
 
     def walk_legs(self, assets: Ints, times: Floats, size: int, rng: np.random.Generator) -> Iterator[Floats] | None:
         """`walk` for some assets, with the drift of their laws. None if it cannot walk. Call it on a snapshot."""
-        if not (self.defines("walk") or self.defines("step")):
+        if not (has(self, "walk") or has(self, "step")):
             return None
         drifts = [TransformLaw(self, assets, t).drifts if t else np.zeros(len(assets)) for t in times.tolist()]
         changes = zip(self.walk(times, size, rng), np.diff(drifts, axis=0), strict=True)
@@ -196,6 +222,10 @@ class StochasticProcess(Observable):
         """A snapshot with other values, given in the form that they read back in. Only joint conditions are checked."""
         return self._holding(self._inputs | dict(values))._settled()
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        record(cls, "offers", OFFERS, Capability(_FORMULA))
+
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
         super().__attrs_init_subclass__()
@@ -205,6 +235,8 @@ class StochasticProcess(Observable):
             setattr(cls, name, _ParameterAccess(name))
         if written_by_attrs(cls, "__repr__"):  # it would print whole matrices
             del cls.__repr__
+        if "correlation" in declared and written_by_attrs(cls, "__init__"):
+            cls.__init__ = _with_optional_correlation(cls)  # type: ignore[method-assign]
         if "__attrs_post_init__" in vars(cls):  # its author need not know to call ours
             cls.__attrs_post_init__ = _then_check(cls.__attrs_post_init__)  # type: ignore[assignment, method-assign]
 
@@ -259,7 +291,7 @@ class StochasticProcess(Observable):
         values = {name: self._frozen_value(name, clock, faults) for name in self.parameters}
         frozen = self._holding(values)
         frozen._faults = frozen._joint_faults() | faults
-        if frozen._faults and not self._keeps_assets_apart():
+        if frozen._faults and not has(self, "separate_assets"):
             raise InputError(frozen._faults[min(frozen._faults)])
         return frozen._settled()
 
@@ -288,6 +320,15 @@ class StochasticProcess(Observable):
                 )
         return self
 
+    def _stored(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._stored().items() if name not in WORKING_STATE} | self._inputs
+
+    def _fill(self, state: Mapping[str, Any], skipped: Collection[str] = ()) -> None:
+        given = {**state.get("_inputs", {}), **state}
+        inputs = {name: given.get(name, declared.default) for name, declared in self.parameters.items()}
+        others = {name: value for name, value in state.items() if name not in inputs and name not in WORKING_STATE}
+        super()._fill(others | {"_inputs": inputs}, skipped=inputs)
+
     def __repr__(self) -> str:
         def short(value: Any) -> str:
             if isinstance(value, np.ndarray):
@@ -298,5 +339,6 @@ class StochasticProcess(Observable):
         return f"{type(self).__name__}({len(self.market.assets)} assets{settings})"
 
 
-# attrs skips this hook for the class that defines it, whose plain subclasses must notify too.
+# A class's own hooks for subclasses do not run for it. Its plain subclasses must notify too.
+StochasticProcess.__init_subclass__()
 super(StochasticProcess, StochasticProcess).__attrs_init_subclass__()

@@ -14,3 +14,5 @@ class BlackScholesProcess(BrownianProcess):
         vols: Annual vols. An entry may be a `VolCurve`.
         correlation: That of the Brownian motions, so under curves a covariance is ``ρ ∫ σᵢ σⱼ dt``.
     """
+
+    offers = ("separate_assets",)

@@ -27,6 +27,8 @@ class DisplacedJumpDiffusionProcess(BrownianProcess):
     jump_means: PerAsset = parameter("per_asset", default=0.0)
     jump_vols: PerAsset = parameter("per_asset", minimum=0, default=0.0)
 
+    offers = ("independent_increments", "separate_assets", "walk")
+
     def jumps(self, assets: Ints, times: Floats) -> list[Jumps]:
         counts = self.jump_intensities[assets] * times[:, None]
         return [NormalJumps(counts, self.jump_means[assets], self.jump_vols[assets])]

@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.processes.jump_diffusion import BrownianProcess, brownian_covariance
+from qbasket.processes.jump_diffusion import BrownianProcess
+from qbasket.processes.laws.covariances import brownian_covariance
 from qbasket.processes.laws.exponential_jumps import CommonLaplaceJumps, ExponentialJumps
 from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.parameters import Correlation, PerAsset, Scalar, parameter
@@ -37,6 +38,8 @@ class HuangKouProcess(BrownianProcess):
     common_jump_means: PerAsset = parameter("per_asset", default=0.0)
     common_jump_scales: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     common_jump_correlation: Correlation = parameter("correlation", default=0.0)
+
+    offers = ("independent_increments", "separate_assets", "walk")
 
     def _joint_faults(self) -> dict[int, str]:
         faults = {}

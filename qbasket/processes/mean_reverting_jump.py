@@ -5,7 +5,8 @@ import numpy as np
 from scipy.special import exprel
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.processes.jump_diffusion import JumpDiffusionProcess, brownian_covariance
+from qbasket.processes.jump_diffusion import JumpDiffusionProcess
+from qbasket.processes.laws.covariances import brownian_covariance
 from qbasket.processes.laws.exponential_jumps import ExponentialJumps
 from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.parameters import Correlation, PerAsset, parameter
@@ -33,6 +34,8 @@ class MeanRevertingJumpProcess(JumpDiffusionProcess):
     up_means: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     down_intensities: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     down_means: PerAsset = parameter("per_asset", minimum=0, default=0.0)
+
+    offers = ("separate_assets",)
 
     def _joint_faults(self) -> dict[int, str]:
         return {

@@ -16,6 +16,9 @@ from qbasket.market.dates import Clock
 from qbasket.market.per_asset import frozen_argument, level, per_asset
 from qbasket.market.quote import Quote, current
 
+# A parameter of 0 is stepped as if it were this large.
+TYPICAL_PARAMETER = 0.1
+
 Kind = Literal["scalar", "per_asset", "correlation", "array"]
 
 # A parameter takes more types than it reads back as, which an attrs field cannot tell mypy.
@@ -85,6 +88,18 @@ def in_years(value: Any, clock: Clock) -> Any:
     if not isinstance(value, tuple):
         return value
     return tuple(entry.in_years(clock) if isinstance(entry, VolCurve) else entry for entry in value)
+
+
+def shifted(value: Any, indices: list[tuple[int, ...]], amount: float) -> Any:
+    """A value as it reads back, with an amount added to some of its entries."""
+    if isinstance(value, tuple):
+        (asset,), entry = indices[0], value[indices[0][0]]
+        moved = entry.shifted(amount) if isinstance(entry, VolCurve) else entry + amount
+        return (*value[:asset], moved, *value[asset + 1 :])
+    array = np.array(value)
+    for index in indices:
+        array[index] += amount
+    return array if array.ndim else float(array)
 
 
 def _gathered(entries: list[Any]) -> Any:

@@ -7,8 +7,9 @@ import numpy as np
 
 from qbasket.errors import QBasketError
 from qbasket.numerics.arrays import Floats
+from qbasket.numerics.settlement import CEILING
 from qbasket.pricing.baskets import Basket, Baskets
-from qbasket.pricing.greeks.chain_rule import CallDerivatives
+from qbasket.pricing.hooks import CallDerivatives
 
 
 def row_by_row(baskets: Baskets, slopes: Callable[[Basket], Floats]) -> CallDerivatives:
@@ -22,8 +23,7 @@ def row_by_row(baskets: Baskets, slopes: Callable[[Basket], Floats]) -> CallDeri
 
 def under_ceiling(baskets: Baskets, calls: Floats, derivatives: CallDerivatives) -> CallDerivatives:
     """Overwrite the derivatives of the calls that are clipped to the most that a call is worth."""
-    ceilings = np.einsum("rk->r", np.maximum(baskets.amounts, 0)) + np.maximum(-baskets.strikes, 0)
-    if (over := calls > ceilings).any():
+    if (over := calls > baskets.limits[:, CEILING]).any():
         derivatives.amounts[over] = baskets.amounts[over] > 0
         derivatives.strikes[over] = -1.0 * (baskets.strikes[over] < 0)
         if derivatives.covariances is not None:

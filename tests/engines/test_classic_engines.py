@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import qbasket as qb
 from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Contracts
+from qbasket.pricing.rows import Rows
 from tests.support import IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
 
 pytestmark = IGNORE_FAR_OFF
@@ -135,7 +136,7 @@ def test_a_batch_gives_each_row_its_own_price_or_error(engine):
     process = qb.BlackScholesProcess(MARKET, [0.2, 0.4], 0.5)
     weights = np.array([[1.0, 1], [1, -1], [-1, -2], [-2, 1], [1, -1]])
     strikes, times, model = np.array([200.0, 5, -270, -120, -95]), np.linspace(0.5, 2, 5), process.snapshot()
-    contracts = Contracts(model, MARKET.carry(), np.tile([0, 1], (5, 1)), weights, strikes, times, np.ones(5))
+    contracts = Contracts.of(Rows(np.tile([0, 1], (5, 1)), weights, strikes, times, np.ones(5)), model)
     prices = engine(process).price_batch(contracts.at(np.tile([100.0, 90.0], (5, 1))))
     assert set(prices.failures) == ({1, 3, 4} if engine in LONG else {0, 2} if engine in SPREAD else set())
     for row in range(5):

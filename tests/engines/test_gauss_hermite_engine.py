@@ -113,7 +113,7 @@ def test_rows_that_need_different_moments_match_their_single_prices():
     options = [equal_basket(6, 0.4, expiry) for expiry in (0.05, 5, 2, 0.5)]
     engine = options[0].engine
     contracts = as_baskets(options[0], engine.process).contracts.take(np.zeros(4, int))
-    contracts.times[:] = [each.expiry for each in options]
+    contracts.expiries[:] = contracts.leg_times.T[:] = [each.expiry for each in options]
     prices = engine.price_batch(contracts.at(np.full((4, 6), 100.0)))
     assert list(prices.failures) == [1]
     for row in (0, 2, 3):

@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import qbasket as qb
 from qbasket.pricing.baskets import Contracts
+from qbasket.pricing.rows import Rows
 from tests.support import VarianceGammaProcess
 
 THREE_ASSETS = [[1, 0.9, 0.8], [0.9, 1, 0.9], [0.8, 0.9, 1]]
@@ -135,7 +136,7 @@ def test_a_row_with_no_fit_costs_a_batch_nothing():
     engine, ones = option(*basket).engine, np.ones(3)
     legs = np.tile([0, 1], (3, 1)), np.tile([-1.0, 1.0], (3, 1))
     model, times = engine.process.snapshot(), np.array([1.0, 30.0, 1.0])
-    contracts = Contracts(model, model.market.carry(), *legs, 20 * ones, times, ones)
+    contracts = Contracts.of(Rows(*legs, 20 * ones, times, ones), model)
     prices = engine.price_batch(contracts.at(np.tile([100.0, 120.0], (3, 1))))
     assert prices.values == pytest.approx([four, np.nan, four], abs=1e-6, nan_ok=True)
     assert isinstance(prices.failures[1], qb.ConvergenceError)

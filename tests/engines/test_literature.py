@@ -12,6 +12,7 @@ import pytest
 import qbasket as qb
 from qbasket.engines.catalogue import ENGINES
 from qbasket.pricing.baskets import Contracts
+from qbasket.pricing.rows import Rows
 from tests.models import sample_process
 from tests.support import CALDANA_TABLES, VarianceGammaProcess, published_option
 
@@ -225,7 +226,7 @@ def test_a_batch_of_mixed_rows_equals_the_rows_priced_alone(model, engine):
     market, (names, weights, strikes, expiries, kinds) = engine.process.market, zip(*MIXED_ROWS, strict=True)
     assets = np.array([[market.assets.index(asset) for asset in pair] for pair in names])
     terms = weights, strikes, expiries, [1 if kind == "call" else -1 for kind in kinds]
-    contracts = Contracts(engine.process.snapshot(), market.carry(), assets, *(np.array(t, float) for t in terms))
+    contracts = Contracts.of(Rows(assets, *(np.array(t, float) for t in terms)), engine.process.snapshot())
     batch = engine.price_batch(contracts.at(np.array([quote.value for quote in market.spots.values()])[assets]))
     for row, (pair, legs, *terms) in enumerate(MIXED_ROWS):
         alone = outcome(qb.BasketOption(dict(zip(pair, legs, strict=True)), *terms, engine))

@@ -8,6 +8,7 @@ import pytest
 
 import qbasket as qb
 from qbasket.pricing.baskets import Contracts, as_baskets
+from qbasket.pricing.rows import Rows
 from qbasket.processes.laws.jumps import Jumps, NormalJumps, OwnJumps
 from qbasket.techniques.matching import basket_moments as module
 from qbasket.techniques.matching.basket_moments import basket_moments
@@ -86,7 +87,7 @@ def one_row(process, weights, expiry):
 def many_rows(process, assets, times):
     assets, ones = np.array(assets), np.ones(len(times))
     weights = np.tile([1.0, -0.5], (len(times), 1))
-    contracts = Contracts(process.snapshot(), MARKET.carry(), assets, weights, ones, np.array(times), ones)
+    contracts = Contracts.of(Rows(assets, weights, ones, np.array(times), ones), process.snapshot())
     return contracts.at(np.array([100.0, 96.0, 50.0])[assets])
 
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from qbasket.numerics.arrays import Ints
+from qbasket.pickles import Storable
 
 KEY = "source"
 # Enough to notice that rows have been sorted or mixed with others, and their index then reset.
 CHECKED = ("id", "strike", "expiry")
 
 
-class SourceLines(str):
+class SourceLines(Storable, str):
     """A file's name that knows each row's line. As text, it survives pandas' copying and saving of ``attrs``.
 
     pandas calls ``attrs`` experimental. Where it drops them, messages only lose their line numbers.
@@ -24,10 +25,17 @@ class SourceLines(str):
     @classmethod
     def attach(cls, trades: pd.DataFrame, name: str, lines: Ints) -> None:
         """Mark trades that have just been read, and so have the default index."""
-        source = cls(name)
-        source.lines = np.asarray(lines)
-        source.columns = {column: trades[column].array.copy() for column in CHECKED if column in trades}
-        trades.attrs[KEY] = source
+        columns = {column: trades[column].array.copy() for column in CHECKED if column in trades}
+        trades.attrs[KEY] = cls._from_stored({"name": name, "lines": np.asarray(lines), "columns": columns})
+
+    def _stored(self) -> dict[str, Any]:
+        return {"name": str(self), "lines": self.lines, "columns": self.columns}
+
+    @classmethod
+    def _from_stored(cls, state: dict[str, Any]) -> Self:
+        source = cls(state["name"])
+        source.lines, source.columns = state["lines"], state["columns"]
+        return source
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self

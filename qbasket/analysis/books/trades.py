@@ -11,13 +11,13 @@ import pandas as pd
 from qbasket.analysis.books.source_lines import line_prefixes
 from qbasket.checks import brief, listing, number, suggestion
 from qbasket.errors import InputError
-from qbasket.instruments.basket_option import SIGNS
+from qbasket.instruments.payoffs import SIGNS
 from qbasket.market.dates import as_time
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.settlement import LARGEST_AMOUNT
-from qbasket.pricing.baskets import MAX_LEGS
 from qbasket.pricing.chunks import Chunk
+from qbasket.pricing.rows import MAX_LEGS, Rows
 
 TRADE_TERMS = ("id", "kind", "strike", "expiry", "quantity")
 TERMS = (*TRADE_TERMS, "error")
@@ -97,7 +97,7 @@ class Trades:
             rows = np.flatnonzero(sound & (counts == legs))
             places = self.starts[rows, None] + np.arange(legs)
             assets, terms = self.assets[places], (self.strikes[rows], self.times[rows], self.signs[rows])
-            yield Chunk(rows, assets, self.weights[places], spots[assets], *terms)
+            yield Chunk(rows, Rows(assets, self.weights[places], *terms), spots[assets])
 
     def mark(self, rows: Iterable[int], reason: str) -> None:
         """Hold something against the rows."""

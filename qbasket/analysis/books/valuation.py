@@ -10,15 +10,19 @@ import pandas as pd
 
 from qbasket.analysis.books.trades import Trades
 from qbasket.analysis.cluster import run_tasks
+from qbasket.capabilities import has
 from qbasket.checks import brief, choice
+from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import GREEKS
+from qbasket.instruments.moved import on_process
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.chunks import Chunk, Priced, price_chunk
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.greeks.batch_greeks import Input
+from qbasket.pricing.rows import Rows
 
 
 def price_book(
@@ -48,7 +52,7 @@ def price_book(
     book = Trades.of(trades, market, carry)
     chunks = [piece for chunk in book.chunks(market.spot_values()) for piece in chunk.cut(pricer.engine)]
     results = _Results(book, market.assets, pricer.targets)
-    priced = run_tasks(ChunkPricer.price, pricer, chunks, f"{len(trades):,} trades", client, engine.prices_in_batches)
+    priced = run_tasks(ChunkPricer.price, pricer, chunks, f"{len(trades):,} trades", client, pricer.takes_batches)
     for chunk, outcome in zip(chunks, priced, strict=True):
         results.enter(chunk, outcome)
     return results.table()
@@ -68,9 +72,9 @@ def as_options(trades: pd.DataFrame, engine: PricingEngine, carry: Iterable[str]
     market = engine.process.market
     book = Trades.of(trades, market, carry)
     options = {
-        row: attrs.evolve(_option(chunk, place, market.assets), engine=engine)
+        row: _option(chunk.rows, place, engine)
         for chunk in book.chunks(market.spot_values())
-        for place, row in enumerate(chunk.rows.tolist())
+        for place, row in enumerate(chunk.places.tolist())
     }
     ids = trades[book.terms["id"]].tolist() if "id" in book.terms else [None] * len(trades)
     errors, lines = book.errors(), dict[str, BookLine]()
@@ -88,6 +92,13 @@ class ChunkPricer:
 
     engine: PricingEngine
     targets: Sequence[Input]
+    #: An option whose class and other fields each row takes, where that may change its price.
+    template: BasketOption | None = None
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether a chunk goes to the engine whole."""
+        return self.template is None and has(self.engine, "batches")
 
     @classmethod
     def of(cls, engine: PricingEngine, greeks: Iterable[str]) -> "ChunkPricer":
@@ -98,25 +109,25 @@ class ChunkPricer:
         names = dict.fromkeys(
             choice(name, "a Greek", GREEKS) for name in ([greeks] if isinstance(greeks, str) else greeks)
         )
-        return cls(engine.on(model.on(model.market.moved({}))), [Input.of(name, model) for name in names])
+        return cls(on_process(engine, model.on(model.market.moved({}))), [Input.of(name, model) for name in names])
 
     def price(self, chunk: Chunk) -> Priced:
         """By the engine's batch hook, or else one option at a time."""
-        if self.engine.prices_in_batches:
+        if self.takes_batches:
             return price_chunk(cast(BatchEngine, self.engine), chunk, self.targets)
         priced = Priced.blank(chunk, self.targets)
         for row in range(len(chunk.rows)):
             engine = self._at_spots_of(chunk, row)
-            option = attrs.evolve(_option(chunk, row, engine.process.market.assets), engine=engine)
+            option = _option(chunk.rows, row, engine, self.template)
             cache: dict[Any, Any] = {}
             failures = priced.prices.failures
             try:
-                option._link.cached = result = engine.price(option)
+                option._link.cached = result = option._price()
                 priced.prices.put(row, result)
                 failures = priced.greek_failures
                 for target in self.targets:
-                    greek = engine.greek(option, target.request, "auto", cache)
-                    priced.greeks[target.request][row] = greek.values
+                    greek = option._find_greek(target.request, "auto", cache)
+                    priced.greeks[target.request][row] = greek.on(list(option.weights))
                     for message in greek.warnings:
                         priced.prices.warn(row, message)
             except Exception as error:  # even a bug in a user's engine costs only the row that meets it
@@ -125,19 +136,22 @@ class ChunkPricer:
 
     def _at_spots_of(self, chunk: Chunk, row: int) -> PricingEngine:
         process = self.engine.process
-        spots = _by_name(process.market.assets, chunk.assets[row], chunk.spots[row])
+        spots = _by_name(process.market.assets, chunk.rows.assets[row], chunk.spots[row])
         if all(process.market.spots[asset].value == spot for asset, spot in spots.items()):
             return self.engine
-        return self.engine.on(process.snapshot().on(process.market.moved(spots)))
+        return on_process(self.engine, process.snapshot().on(process.market.moved(spots)))
 
 
 def _by_name(names: Sequence[str], assets: Ints, values: Floats) -> dict[str, float]:
     return {names[asset]: value for asset, value in zip(assets, values.tolist(), strict=True)}
 
 
-def _option(chunk: Chunk, row: int, names: Sequence[str]) -> BasketOption:
-    weights = _by_name(names, chunk.assets[row], chunk.weights[row])
-    return BasketOption(weights, chunk.strikes[row], chunk.times[row], "call" if chunk.signs[row] > 0 else "put")
+def _option(rows: Rows, row: int, engine: PricingEngine, template: BasketOption | None = None) -> BasketOption:
+    weights = _by_name(engine.process.market.assets, rows.assets[row], rows.weights[row])
+    terms: dict[str, Any] = {"weights": weights, "strike": rows.strikes[row], "expiry": rows.expiries[row]}
+    if template:
+        return amended(template, **terms, engine=engine)
+    return BasketOption(**terms, kind="call" if rows.signs[row] > 0 else "put", engine=engine)
 
 
 class _Results:
@@ -156,7 +170,7 @@ class _Results:
                 self._column(target.request, assets)
 
     def enter(self, chunk: Chunk, priced: Priced) -> None:
-        rows, prices = chunk.rows, priced.prices
+        rows, prices = chunk.places, priced.prices
         self.prices[rows], self.errors[rows] = prices.values, prices.errors
         self.warnings.update(
             (int(rows[row]), "; ".join(messages))
@@ -170,8 +184,11 @@ class _Results:
             self.lacking[target.request].append(rows[np.isnan(values.reshape(len(rows), -1)).any(axis=1)])
             has_diagonal = target.request != "correlation_sensitivity"
             pick = itertools.combinations_with_replacement if has_diagonal else itertools.combinations
-            for legs in pick(range(chunk.assets.shape[1]), target.leg_axes):
-                own, scaled = chunk.assets[:, list(legs)], np.moveaxis(values, 0, -1)[legs] * self.book.quantities[rows]
+            for legs in pick(range(chunk.rows.assets.shape[1]), target.leg_axes):
+                own, scaled = (
+                    chunk.rows.assets[:, list(legs)],
+                    np.moveaxis(values, 0, -1)[legs] * self.book.quantities[rows],
+                )
                 keys = own @ len(self.names) ** np.arange(len(legs))
                 order = np.argsort(keys, kind="stable")
                 for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):

@@ -1,1 +1,5 @@
 """Fitting a process to option quotes."""
+
+from qbasket.analysis.calibration.fit import CalibrationResult, calibrate
+
+__all__ = ["CalibrationResult", "calibrate"]

@@ -13,6 +13,7 @@ from qbasket.analysis.calibration.vanilla_quotes import ROUNDING, VanillaQuotes,
 from qbasket.checks import brief, listing
 from qbasket.errors import InputError, warn
 from qbasket.numerics.arrays import Floats
+from qbasket.pickles import Storable
 from qbasket.processes.base import StochasticProcess
 from qbasket.workers import with_progress
 
@@ -21,7 +22,7 @@ NOTABLE_ERROR = 1e-6
 
 
 @attrs.frozen(eq=False, repr=False)
-class CalibrationResult:
+class CalibrationResult(Storable):
     """What `calibrate` found."""
 
     #: A new process with the fitted values, on the same live market.

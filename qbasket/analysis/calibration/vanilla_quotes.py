@@ -9,7 +9,7 @@ import pandas as pd
 
 from qbasket.checks import brief, choice, listing, number
 from qbasket.errors import InputError
-from qbasket.instruments.basket_option import SIGNS
+from qbasket.instruments.payoffs import SIGNS
 from qbasket.market.dates import as_time
 from qbasket.market.percentages import HIGHEST_VOL
 from qbasket.numerics.arrays import Floats, Ints

@@ -4,8 +4,11 @@ import html
 import math
 import shutil
 import textwrap
+from typing import Any, Self
 
 import pandas as pd
+
+from qbasket.pickles import Storable
 
 COLUMNS = ["value", "error_estimate", "lower_bound", "upper_bound", "difference", "seconds", "note"]
 NARROW_HEADINGS = {"error_estimate": "error", "lower_bound": "lower", "upper_bound": "upper"}
@@ -18,7 +21,7 @@ STYLE = """<style>
 """
 
 
-class ComparisonTable(pd.DataFrame):
+class ComparisonTable(Storable, pd.DataFrame):
     """A DataFrame that fits the terminal, and prints its notes whole, below the numbers."""
 
     def __repr__(self) -> str:
@@ -41,6 +44,15 @@ class ComparisonTable(pd.DataFrame):
                 return pd.DataFrame(self).to_html()
             table = self._numbers().assign(note=list(self["note"])).to_html(classes="qbasket-comparison", border=0)
         return f"{STYLE}{table}\n<p>{html.escape(self._caption())}</p>"
+
+    def _stored(self) -> dict[str, Any]:
+        return {"frame": pd.DataFrame(self), "attrs": self.attrs}
+
+    @classmethod
+    def _from_stored(cls, state: dict[str, Any]) -> Self:
+        table = cls(state["frame"])
+        table.attrs = state["attrs"]
+        return table
 
     def _is_intact(self) -> bool:
         return list(self.columns) == COLUMNS and not self.empty and all(self.dtypes.iloc[:-1].eq("float64"))

@@ -12,6 +12,7 @@ from numba.core import event
 
 from qbasket.analysis.comparison.table import COLUMNS, ComparisonTable
 from qbasket.checks import brief
+from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
@@ -49,12 +50,12 @@ class _Trial:
 
     @classmethod
     def of(cls, option: BasketOption, engine: PricingEngine) -> "_Trial":
-        twin = attrs.evolve(option, engine=engine)
+        twin = amended(option, engine=engine)
         try:
             with event.install_recorder("numba:compiler_lock") as compilations:
-                result, seconds = _timed(twin, engine)
+                result, seconds = _timed(twin)
             if compilations.buffer:  # loading a kernel is not the engine's time
-                result, seconds = _timed(twin, engine)
+                result, seconds = _timed(twin)
         except Exception as error:  # even a bug in one engine costs only its own row
             return cls(None, math.nan, str(error) if isinstance(error, QBasketError) else repr(error))
         chosen = [f"priced by {result.engine}"] if result.engine != engine.label else []
@@ -66,9 +67,9 @@ class _Trial:
         return [*(math.nan if number is None else number for number in numbers), self.seconds, self.note]
 
 
-def _timed(option: BasketOption, engine: PricingEngine) -> tuple[PricingResult, float]:
+def _timed(option: BasketOption) -> tuple[PricingResult, float]:
     start = time.perf_counter()
-    return engine.price(option), time.perf_counter() - start
+    return option._price(), time.perf_counter() - start
 
 
 def _doubt(result: PricingResult) -> tuple[float, bool]:

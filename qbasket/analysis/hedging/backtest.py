@@ -9,14 +9,17 @@ import pandas as pd
 
 from qbasket.analysis.books.valuation import ChunkPricer
 from qbasket.analysis.hedging.price_paths import PricePaths, historical, simulated
+from qbasket.capabilities import has
 from qbasket.checks import as_seed, brief, read_only, whole_number
+from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.market.dates import as_time
 from qbasket.numerics.arrays import Floats
-from qbasket.pricing.baskets import Terms
+from qbasket.pickles import Storable
 from qbasket.pricing.chunks import Chunk, Priced
 from qbasket.pricing.engine import PricingEngine
+from qbasket.pricing.rows import Row, Rows, resolve
 from qbasket.processes.base import StochasticProcess
 from qbasket.workers import in_parallel, with_progress
 
@@ -24,7 +27,7 @@ MOST_PATHS, MOST_STEPS = 10_000_000, 100_000
 
 
 @attrs.frozen(eq=False, repr=False)
-class HedgeResult:
+class HedgeResult(Storable):
     """How a delta hedge of one sold option fared, in money at its expiry."""
 
     #: The hedge less the payoff, on each path. Above 0, the seller gained.
@@ -90,14 +93,19 @@ def backtest_delta_hedge(
     if not isinstance(option, BasketOption) or not isinstance(option.engine, PricingEngine):
         raise InputError(f"option must be a BasketOption with an engine, not {brief.repr(option)}")
     pricer = ChunkPricer.of(option.engine, ["delta"])
+    if not has(option, "plain") and not (has(option, "priced_by_engine") and pricer.takes_batches):
+        pricer = attrs.evolve(pricer, template=option)
     market = pricer.engine.process.market
-    terms = Terms.of(option if history is None else attrs.evolve(option, expiry=1.0), market)
+    terms = resolve(option if history is None else amended(option, expiry=1.0), market)
     assets = tuple(market.assets[position] for position in terms.assets)
-    if not assets or terms.time <= 0:
+    if not assets or terms.expiry <= 0:
         raise InputError(f"there is nothing to hedge in {option!r}: it needs a weight, and time to its expiry")
     if history is None:
-        times = np.linspace(0, terms.time, whole_number(steps, "steps", 1, MOST_STEPS) + 1)
-        today, rng = np.array([quote.value for quote in terms.quotes]), np.random.default_rng(as_seed(seed))
+        times = np.linspace(0, terms.expiry, whole_number(steps, "steps", 1, MOST_STEPS) + 1)
+        today, rng = (
+            np.array([quote.value for quote in market.quotes(terms.assets)]),
+            np.random.default_rng(as_seed(seed)),
+        )
         source = option.engine.process if world is None else world
         prices = simulated(source, assets, today, times, whole_number(paths, "paths", 1, MOST_PATHS), rng)
     elif world is None:
@@ -112,7 +120,7 @@ def backtest_delta_hedge(
 @attrs.define(eq=False)
 class _Hedger:
     pricer: ChunkPricer
-    terms: Terms
+    terms: Row
     times: Floats
     #: How many deltas were missing or warned of, and the first message of each kind.
     _counts: collections.Counter[str] = attrs.field(init=False, factory=collections.Counter)
@@ -138,10 +146,20 @@ class _Hedger:
             if keep:
                 kept_spots.append(spots)
                 kept_deltas.append(deltas)
-        errors = wealth / discounts[-1] - np.maximum(terms.sign * (spots @ terms.weights - terms.strike), 0)
+        errors = wealth / discounts[-1] - self._payoffs(spots)
         path_spots, path_deltas = (np.array(kept_spots), np.array(kept_deltas)) if keep else (None, None)
         warnings = self._warnings(1 + len(errors) * (steps - 1))
         return HedgeResult(read_only(errors), premium, self.times, assets, path_spots, path_deltas, warnings)
+
+    def _payoffs(self, spots: Floats) -> Floats:
+        terms = self.terms
+        if self.pricer.template is None:
+            return terms.payoff.values(spots * terms.weights, np.array([terms.strike]), np.array([terms.sign]))
+        prices = attrs.evolve(self, pricer=attrs.evolve(self.pricer, targets=()))._price(spots, -1).prices
+        for error in prices.failures.values():
+            raise error
+        self._note("warned", {row: messages[0] for row, messages in prices.warnings.items()}, -1)
+        return prices.values
 
     def _price(self, spots: Floats, step: int) -> Priced:
         terms, count, left = self.terms, len(spots), self.times[-1] - self.times[step]
@@ -151,13 +169,13 @@ class _Hedger:
             past, ahead = self._growth(np.array([self.times[step], left]))
             grown = np.asarray(shifts)[terms.assets] * (past - 1)
             spots, strike = spots - grown, strike - np.dot(terms.weights, grown * ahead)
-        legs = np.tile(terms.assets, (count, 1)), np.tile(terms.weights, (count, 1))
-        whole = Chunk(np.arange(count), *legs, spots, *(np.full(count, term) for term in (strike, left, terms.sign)))
+        row = terms._replace(strike=strike, expiry=left, leg_times=[left] * len(terms.assets))
+        whole = Chunk(np.arange(count), Rows.stack([row]).take(np.zeros(count, np.int64)), spots)
         pieces, priced = list(whole.cut(self.pricer.engine)), Priced.blank(whole, self.pricer.targets)
-        spread = in_parallel if self.pricer.engine.prices_in_batches else map
+        spread = in_parallel if self.pricer.takes_batches else map
         for piece, part in zip(pieces, spread(self.pricer.price, pieces), strict=True):
             part.prices.details.clear()
-            priced.put_rows(piece.rows, part)
+            priced.put_rows(piece.places, part)
         self._note("missing", {**priced.greek_failures, **priced.prices.failures}, step)
         self._note("warned", {row: messages[0] for row, messages in priced.prices.warnings.items()}, step)
         return priced

@@ -6,14 +6,16 @@ import threading
 import warnings
 from collections.abc import Iterator
 
-import attrs
 import numpy as np
 
 from qbasket.analysis.implied.flat_correlation import flat_correlation, pair_correlations
 from qbasket.analysis.implied.price_curve import PriceCurve
 from qbasket.checks import brief, choice, number
+from qbasket.copies import amended
+from qbasket.engines.catalogue import ENGINES
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.moved import on_process
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.implied_vols import ROUNDING, bachelier_implied_vols, black_implied_vols
 from qbasket.numerics.settlement import OVERFLOWED
@@ -45,7 +47,7 @@ def implied_vol(option: BasketOption, price: float, model: str = "black") -> flo
     _, baskets = _live(option, "vol")
     contracts, strike = baskets.contracts, option.strike
     legs = contracts.weights * baskets.spots * contracts.growth
-    forward, discount, time = float(legs.sum()), float(contracts.discounts[0]), float(contracts.times[0])
+    forward, discount, time = float(legs.sum()), float(contracts.discounts[0]), float(contracts.expiries[0])
     rounding = ROUNDING * (float(np.abs(legs).sum()) + abs(strike))
     if model == "black" and not (forward > rounding and strike > 0):
         raise InputError(
@@ -86,8 +88,8 @@ def implied_correlation(option: BasketOption, price: float) -> float:
 
     def price_at(correlation: float) -> PricingResult:
         matrix = flat_correlation(len(model.market.assets), held, correlation)
-        trial = engine.on(model.with_values({"correlation": matrix}))
-        return trial.price(attrs.evolve(option, engine=trial))
+        trial = on_process(engine, model.with_values({"correlation": matrix}))
+        return amended(option, engine=trial)._price()
 
     lowest, gross = -1 / (len(held) - 1), float(np.abs(baskets.amounts).sum() + abs(baskets.strikes[0]))
     own = float(pair_correlations(model, held).mean())
@@ -112,7 +114,7 @@ def _live(option: BasketOption, quantity: str) -> tuple[PricingEngine, Baskets]:
     if not isinstance(option.engine, PricingEngine):
         raise InputError("the option has no engine, and so no market; set option.engine = AutoEngine(process)")
     baskets = as_baskets(option, option.engine.process)
-    if (time := baskets.contracts.times[0]) <= 0:
+    if (time := baskets.contracts.expiries[0]) <= 0:
         state = "has expired" if time else "expires today"
         raise InputError(f"the option {state} (expiry {option.expiry}), so its price implies no {quantity}")
     if baskets.states[0] == OVERFLOWED or not baskets.contracts.discounts[0] > 0:
@@ -183,7 +185,7 @@ def _doubts(curve: PriceCurve, price: float, best: float, solutions: list[float]
 
 
 def _is_built_in(engine: PricingEngine) -> bool:
-    return type(engine).__module__.startswith("qbasket.")
+    return type(engine) in ENGINES
 
 
 @contextlib.contextmanager

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from qbasket.checks import suggestion
-from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError
-from qbasket.instruments.greeks import SENSITIVITY, Method
+from qbasket.capabilities import has
+from qbasket.errors import ConvergenceError, NotApplicableError, QBasketError
+from qbasket.instruments.greeks import SENSITIVITY, Method, parameter_behind
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import EXPIRED, LIVE, SETTLED
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.greeks import bumps
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, NoHookError, Tangent, Wanted
+from qbasket.pricing.greeks.chain_rule import NoHookError, Tangent
 from qbasket.pricing.greeks.ranges import impossible_deltas
 from qbasket.pricing.greeks.repricers import BatchRepricer
+from qbasket.pricing.hooks import BatchPricer, CallDerivatives, Wanted
 from qbasket.processes.base import StochasticProcess
-
-if TYPE_CHECKING:
-    from qbasket.pricing.batch import BatchEngine
 
 # For each input but the process's: what its hook must give, and its number of axes by leg.
 INPUTS: dict[str, tuple[Wanted, int]] = {
@@ -34,7 +32,6 @@ INPUTS: dict[str, tuple[Wanted, int]] = {
     "dividend_yields": ("amounts", 1),
 }
 CONTRACT_SENSITIVITIES = ("weights", "strike", "dividend_yields")
-NAMED_PARAMETERS = {"vega": ("vols", "per_asset"), "correlation_sensitivity": ("correlation", "correlation")}
 
 
 @attrs.frozen
@@ -53,19 +50,10 @@ class Input:
     @classmethod
     def of(cls, request: str, model: StochasticProcess) -> Input:
         """Raises an `InputError` for a name that is unknown, and a `NotApplicableError` for one the process lacks."""
-        name, declared = request.removeprefix(SENSITIVITY), model.parameters
-        if request in NAMED_PARAMETERS:
-            name, kind = NAMED_PARAMETERS[request]
-            if name not in declared or declared[name].kind != kind:
-                raise NotApplicableError(
-                    f"{type(model).__name__} has no {kind} parameter {name!r} for {request}() to act on; "
-                    f"use sensitivity(name) with one of {', '.join(declared)}"
-                )
-        elif name == request or (name in CONTRACT_SENSITIVITIES and name not in declared):
+        name, declared = parameter_behind(request, model, CONTRACT_SENSITIVITIES), model.parameters
+        if name is None:
+            name = request.removeprefix(SENSITIVITY)
             return cls(request, name, False, *INPUTS[name])
-        elif name not in declared:
-            valid = suggestion(name, [*declared, *CONTRACT_SENSITIVITIES], most=100)
-            raise InputError(f"there is no sensitivity to {name!r} under {type(model).__name__}; {valid}")
         leg_axes = {"per_asset": 1, "correlation": 2}.get(declared[name].kind, 0)
         return cls(request, name, True, "covariances", leg_axes, () if leg_axes else np.shape(getattr(model, name)))
 
@@ -93,7 +81,7 @@ class Input:
 class BatchGreeks:
     """The Greeks of a batch under one engine. They share the hook's pass, and the rules that bumps keep."""
 
-    engine: BatchEngine
+    engine: BatchPricer
     baskets: Baskets
     failures: dict[int, QBasketError] = attrs.field(factory=dict)
     warnings: dict[int, str] = attrs.field(factory=dict)
@@ -119,7 +107,7 @@ class BatchGreeks:
             known = (baskets.states == SETTLED) | (baskets.states == EXPIRED)
             if target.is_parameter and method != "analytic" and baskets.legs:
                 # A riskless row at the money has a slope on the one side to which its vols can move.
-                pending |= known & baskets.laws.certain & (baskets.contracts.times > 0)
+                pending |= known & baskets.laws.certain & (baskets.contracts.expiries > 0)
             if len(rows := np.flatnonzero(known & ~pending)):
                 values[rows] = payoff_greek(baskets.take(rows), target)
         if len(rows := np.flatnonzero(pending)):
@@ -154,7 +142,7 @@ class BatchGreeks:
 
     def _differentiate(self, live: Baskets, wanted: Wanted) -> Tangent | None:
         engine = self.engine.method_for(live)
-        if live.laws.additive or not engine.hook_matches_price:
+        if live.laws.additive or not has(engine, "differentiate_calls"):
             return None
         derivatives = engine.differentiate_calls(live, wanted)
         return Tangent(live, derivatives) if derivatives and (wanted == "weights" or derivatives.has(wanted)) else None

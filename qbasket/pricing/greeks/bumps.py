@@ -1,7 +1,6 @@
 """Greeks by bump and reprice: which inputs move, by how much, and the differences taken. It works on copies."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
 import attrs
@@ -10,17 +9,14 @@ import numpy as np
 from qbasket.errors import InputError
 from qbasket.market.curves import VolCurve
 from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.differences import slope
 from qbasket.pricing.baskets import Baskets
+from qbasket.processes.parameters import TYPICAL_PARAMETER, shifted
 
 # A spot moves the basket by this part of its standard deviation, and itself by no more and no less than these parts.
 SPOT_STEP, LONGEST_SPOT_STEP, SHORTEST_SPOT_STEP = 0.02, 0.01, 1e-7
-# A parameter of 0 is stepped as if it were this large.
-TYPICAL_PARAMETER = 0.1
 # A correlation moves by a hundredth of its room, within these limits.
 SHORTEST_CORRELATION_STEP, LONGEST_CORRELATION_STEP = 1e-6, 1e-3
-
-#: The prices with an input moved by a multiple of its step. NaN where it cannot move so.
-Moved = Callable[[float], Floats]
 
 
 @attrs.frozen(eq=False)
@@ -65,16 +61,6 @@ class Repricer(Protocol):
         """The same, with its rules fixed at other values of the parameters."""
 
 
-def slope(moved: Moved, steps: Floats | float, prefer: float = 0) -> Floats:
-    """A central difference; or one-sided, to second order too, at a boundary or on the side to `prefer`."""
-    at = functools.cache(moved)
-    slopes = np.full(1, np.nan) if prefer else (at(1) - at(-1)) / 2
-    for side in (prefer or 1, -(prefer or 1)):
-        if np.isnan(slopes).any():
-            slopes = np.where(np.isnan(slopes), side * (2 * at(side) - 1.5 * at(0) - 0.5 * at(2 * side)), slopes)
-    return np.asarray(slopes / steps)
-
-
 def delta(reprice: Repricer) -> Floats:
     """``(rows, legs)``."""
     return _by_leg(reprice, "spots", _spot_steps(reprice.baskets))
@@ -97,7 +83,7 @@ def gamma(reprice: Repricer) -> Floats:
 
 def theta(reprice: Repricer) -> Floats:
     """The expiry only shortens, so that a curve's pillar at the expiry does not blur two periods."""
-    times = reprice.baskets.contracts.times
+    times = reprice.baskets.contracts.expiries
     rows, steps = np.arange(len(times)), reprice.step * np.where(times > 0, np.minimum(times, 1), 1)
     return -slope(lambda n: np.where((times == 0) & (n < 0), np.nan, reprice(Bump(rows, times=n * steps))), steps, -1)
 
@@ -165,7 +151,7 @@ def _entry(reprice: Repricer, name: str, rows: Ints, indices: list[tuple[int, ..
     def moved(n: float) -> Floats:
         try:
             if declared.minimum <= levels.min() + n * step and levels.max() + n * step <= declared.maximum:
-                return reprice(Bump(rows, parameters={name: _shifted(value, indices, n * step)}))
+                return reprice(Bump(rows, parameters={name: shifted(value, indices, n * step)}))
         except InputError:
             pass  # a vol curve that the shift would bend into an arbitrage
         return np.full(len(rows), np.nan)
@@ -174,22 +160,11 @@ def _entry(reprice: Repricer, name: str, rows: Ints, indices: list[tuple[int, ..
     if side and reprice.keeps_rules:
         # A rule fixed on the bound would lack the factor or the jumps that leaving it brings.
         try:
-            reprice = reprice.about({name: _shifted(value, indices, 2 * side * step)})
+            reprice = reprice.about({name: shifted(value, indices, 2 * side * step)})
         except InputError:
             return np.full(len(rows), np.nan)
         return (4 * moved(2 * side) - 2.5 * moved(side) - 1.5 * moved(3 * side)) / (side * step)
     return slope(moved, step)
-
-
-def _shifted(value: Any, indices: list[tuple[int, ...]], amount: float) -> Any:
-    if isinstance(value, tuple):
-        (asset,), entry = indices[0], value[indices[0][0]]
-        moved = entry.shifted(amount) if isinstance(entry, VolCurve) else entry + amount
-        return (*value[:asset], moved, *value[asset + 1 :])
-    array = np.array(value)
-    for index in indices:
-        array[index] += amount
-    return array if array.ndim else float(array)
 
 
 def _correlation(reprice: Repricer, name: str) -> Floats:
@@ -209,7 +184,7 @@ def _correlation(reprice: Repricer, name: str) -> Floats:
         (rows, places), (i, j) = np.nonzero(pairs == pair), divmod(pair, len(matrix))
 
         def moved(n: float, rows: Ints = rows, i: int = i, j: int = j) -> Floats:
-            return reprice(Bump(rows, parameters={name: _shifted(matrix, [(i, j), (j, i)], n * step)}))
+            return reprice(Bump(rows, parameters={name: shifted(matrix, [(i, j), (j, i)], n * step)}))
 
         slopes[rows, first[places], second[places]] = slope(moved, step)
     return np.asarray(slopes + slopes.swapaxes(1, 2))

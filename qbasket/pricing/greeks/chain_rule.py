@@ -1,50 +1,21 @@
-"""What an analytic hook returns, and the chain rule from it to each Greek."""
+"""The chain rule from what an analytic hook returns to each Greek."""
 
 import functools
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.settlement import EXPIRED
+from qbasket.numerics.settlement import EXPIRED, PARITY
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.greeks.bumps import Bump
 from qbasket.pricing.greeks.repricers import bumped
+from qbasket.pricing.hooks import CallDerivatives
 from qbasket.processes.laws.base import Laws
 from qbasket.processes.laws.jumps import OwnJumps
-
-#: What a hook is asked for. "weights" wants no more than "amounts" does, unless the method reads the weights itself.
-Wanted = Literal["amounts", "weights", "curvatures", "covariances"]
-
-
-@attrs.frozen(eq=False)
-class CallDerivatives:
-    """Derivatives of each row's undiscounted call. A row of NaN is bumped instead, or fails."""
-
-    #: By each amount, ``(rows, legs)``, and by the net strike, ``(rows,)``.
-    amounts: Floats
-    strikes: Floats
-    #: The second derivatives by amounts ``i`` and ``j``, times both amounts: ``(rows, legs, legs)``.
-    curvatures: Floats | None = None
-    #: By each entry of the Gaussian part's covariance, taken as free of its mirror entry: ``(rows, legs, legs)``.
-    covariances: Floats | None = None
-    #: By ``log E[mᵖ]`` for each leg's own jump factor ``m`` of mean 1, ``(p from 0 up, rows, legs)``.
-    jump_moments: Floats | None = None
-    warnings: Mapping[int, str] = attrs.field(factory=dict)
-
-    @classmethod
-    def of_payoff(cls, baskets: Baskets) -> Self:
-        """For rows that are riskless, or sure to be exercised or not. Exactly at the money, each side counts half."""
-        exercised = np.heaviside(baskets.amounts.sum(axis=1) - baskets.strikes, 0.5)
-        flat = np.zeros(baskets.amounts.shape + baskets.amounts.shape[1:])
-        return cls(np.repeat(exercised[:, None], baskets.legs, axis=1), -exercised, flat)
-
-    def has(self, wanted: Wanted) -> bool:
-        """Whether these would do."""
-        return wanted == "amounts" or getattr(self, wanted, None) is not None
 
 
 class NoHookError(Exception):
@@ -76,8 +47,8 @@ class Tangent:
     def theta(self) -> Floats:
         # The tangent is smooth, so one short step will do.
         now, later = self.baskets.contracts, self.baskets.contracts.a_moment_later
-        return (self._at(later.at(self.baskets.spots), np.arange(len(now.times))) - self._values) / (
-            now.times - later.times
+        return (self._at(later.at(self.baskets.spots), np.arange(len(now))) - self._values) / (
+            now.expiries - later.expiries
         )
 
     def rho(self) -> Floats:
@@ -85,7 +56,7 @@ class Tangent:
 
     def dividend_yields(self) -> Floats:
         contracts = self.baskets.contracts
-        carried = ~contracts.carry.is_future[contracts.assets] * self.baskets.laws.times[:, None]
+        carried: Floats = np.where(contracts.carry.is_future[contracts.assets], 0, np.maximum(contracts.leg_times, 0))
         return np.asarray(-carried * contracts.weights * self.weights())
 
     def strike(self) -> Floats:
@@ -115,8 +86,9 @@ class Tangent:
 
     def _at(self, moved: Baskets, rows: Ints) -> Floats:
         derivatives = self.derivatives
-        # A call is homogeneous in its amounts and strike, so their derivatives give its value too.
-        values = (self._by_amounts[rows] * moved.amounts).sum(axis=1) + self._by_strikes[rows] * moved.strikes
+        by_amounts = self._by_amounts[rows] * (moved.amounts - self.baskets.amounts[rows])
+        by_strikes = self._by_strikes[rows] * (moved.strikes - self.baskets.strikes[rows])
+        values = self._undiscounted[rows] + by_amounts.sum(axis=1) + by_strikes
         if not self.is_payoff:
             base, laws = self.baskets.laws, moved.laws
             if derivatives.covariances is None or laws.covariances is None or base.covariances is None:
@@ -129,10 +101,16 @@ class Tangent:
                 values += np.einsum("prk,prk->r", slopes[:, rows], np.where(slopes[:, rows] != 0, changes, 0))
         return np.asarray(values * moved.contracts.discounts * (self._discounts[rows] > 0))
 
-    @functools.cached_property
+    @property
     def _values(self) -> Floats:
-        values = (self._by_amounts * self.baskets.amounts).sum(axis=1) + self._by_strikes * self.baskets.strikes
-        return np.asarray(self._discounts * values)
+        return self._discounts * self._undiscounted
+
+    @functools.cached_property
+    def _undiscounted(self) -> Floats:
+        baskets = self.baskets
+        if self.derivatives.values is not None:
+            return np.asarray(self.derivatives.values - baskets.limits[:, PARITY])
+        return np.asarray((self._by_amounts * baskets.amounts).sum(axis=1) + self._by_strikes * baskets.strikes)
 
     @functools.cached_property
     def _discounts(self) -> Floats:
@@ -140,11 +118,15 @@ class Tangent:
 
     @functools.cached_property
     def _by_amounts(self) -> Floats:
-        return self.derivatives.amounts - (self.baskets.contracts.signs < 0)[:, None]
+        return self.derivatives.amounts - self._parity_slopes[0][:, None]
 
     @functools.cached_property
     def _by_strikes(self) -> Floats:
-        return self.derivatives.strikes + (self.baskets.contracts.signs < 0)
+        return self.derivatives.strikes - self._parity_slopes[1]
+
+    @functools.cached_property
+    def _parity_slopes(self) -> tuple[Floats, Floats]:
+        return self.baskets.contracts.payoff.parity_slopes(self.baskets.contracts.signs)
 
 
 def _same_jumps(one: Laws, other: Laws) -> bool:

@@ -1,5 +1,6 @@
 """The no-arbitrage range of a delta, which an approximation can leave though its price is close."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,13 +15,19 @@ LEAST_HOLDING = 1e-9
 
 
 def impossible_deltas(engine: str, baskets: Baskets, deltas: Floats) -> Iterator[tuple[int, str]]:
-    """Each row with a delta that is not between 0 and that of certain exercise, and a warning for it."""
+    """Each row with a delta that is outside the range that its payoff allows, and a warning for it."""
     contracts = baskets.contracts
-    fulls = (contracts.signs * contracts.discounts)[:, None] * contracts.weights * contracts.growth
-    breaches = np.abs(deltas - 0.5 * fulls) - (0.5 + NOTABLE_BREACH) * np.abs(fulls)
+    least, most = contracts.payoff.slope_range
+    if math.isinf(most - least):
+        return
+    scales = contracts.discounts[:, None] * contracts.weights * contracts.growth
+    middles = ((least + most) / 2 - contracts.payoff.parity_slopes(contracts.signs)[0])[:, None] * scales
+    halves = (most - least) / 2 * np.abs(scales)
+    breaches = np.abs(deltas - middles) - (1 + 2 * NOTABLE_BREACH) * halves
     outside = breaches * np.abs(baskets.spots) > LEAST_HOLDING * baskets.notionals[:, None]
     for row in np.flatnonzero(outside.any(axis=1)).tolist():
         leg = int(outside[row].argmax())
         asset = contracts.model.market.assets[contracts.assets[row, leg]]
         found = f"{engine} gives {asset!r} a delta of {deltas[row, leg]:.3g}"
-        yield row, f"{found}, which must be between 0 and {fulls[row, leg]:.3g}; try another engine"
+        near, far = sorted(middles[row, leg] + np.array([-1, 1]) * halves[row, leg], key=abs)
+        yield row, f"{found}, which must be between {near:.3g} and {far:.3g}; try another engine"

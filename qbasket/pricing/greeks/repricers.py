@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
+from qbasket.copies import amended
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.moved import on_process
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import LIVE
-from qbasket.pricing.baskets import Basket, Baskets, Contracts
+from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.greeks.bumps import Bump
+from qbasket.pricing.hooks import BatchPricer, FixedRule, Pricer
 from qbasket.pricing.prices import Prices
-
-if TYPE_CHECKING:
-    from qbasket.pricing.batch import BatchEngine
-    from qbasket.pricing.engine import PricingEngine
+from qbasket.pricing.settlement import settle
 
 # The part of itself by which a parameter moves. Under simulation a path can jump, which a short step would magnify.
 SMOOTH_STEP, NOISY_STEP = 3e-4, 0.03
@@ -26,29 +27,21 @@ SMOOTH_STEP, NOISY_STEP = 3e-4, 0.03
 SLICE_SIZE = 2**22
 
 
-@attrs.frozen
-class FixedRule:
-    """A way to price one basket's undiscounted call that stays the same when its inputs are bumped."""
-
-    price_call: Callable[[Basket], float]
-    #: Whether a short bump of a parameter can make a sampled path jump.
-    noisy: bool = False
-
-
 def bumped(baskets: Baskets, bump: Bump) -> Baskets:
     """The rows with the bump applied."""
     base, rows = baskets.contracts, bump.rows
     model = base.model.with_values(bump.parameters) if bump.parameters else base.model
     carry = base.carry.shifted(bump.rate, bump.yields) if bump.rate or bump.yields else base.carry
-    terms = base.weights[rows] + bump.weights, base.strikes[rows] + bump.strikes, base.times[rows] + bump.times
-    return Contracts(model, carry, base.assets[rows], *terms, base.signs[rows]).at(baskets.spots[rows] + bump.spots)
+    part = base.take(rows).postponed(np.zeros(len(rows)) + bump.times)
+    terms = {"weights": part.weights + bump.weights, "strikes": part.strikes + bump.strikes}
+    return attrs.evolve(part, model=model, carry=carry, **terms).at(baskets.spots[rows] + bump.spots)  # type: ignore[arg-type]
 
 
 @attrs.define(eq=False)
 class BatchRepricer:
     """Reprices live rows by a `BatchEngine`, each with the rule that the engine chose for it as it is."""
 
-    engine: BatchEngine
+    engine: BatchPricer
     baskets: Baskets
     #: The last reason for a missing price.
     error: QBasketError | None = None
@@ -56,7 +49,7 @@ class BatchRepricer:
 
     @_rules.default
     def _fix_rules(self) -> list[FixedRule | None]:
-        if not self.engine.adapts:
+        if not has(self.engine, "fixed_rule"):
             return []
         live = self.baskets.states == LIVE
         return [
@@ -73,7 +66,7 @@ class BatchRepricer:
 
     @property
     def keeps_rules(self) -> bool:
-        return self.engine.adapts
+        return has(self.engine, "fixed_rule")
 
     def about(self, parameters: Mapping[str, Any]) -> Self:
         return type(self)(self.engine, bumped(self.baskets, Bump(np.arange(len(self.baskets)), parameters=parameters)))
@@ -99,7 +92,7 @@ class BatchRepricer:
             calls.values[row] = (
                 rule.price_call(basket) if rule else self.engine.price_calls(basket.as_batch()).values[0]
             )
-        return self.engine.settle(baskets, calls)
+        return settle(self.engine.label, baskets, calls)
 
 
 def _part(bump: Bump, part: slice) -> Bump:
@@ -112,7 +105,7 @@ def _part(bump: Bump, part: slice) -> Bump:
 class CopyRepricer:
     """Reprices one option by any engine's `calculate`, on copies of the option, engine, process and market."""
 
-    engine: PricingEngine
+    engine: Pricer
     option: BasketOption
     baskets: Baskets
     step: float
@@ -141,6 +134,6 @@ class CopyRepricer:
         names = moved.laws.row(row).names
         market = process.market.moved(dict(zip(names, moved.spots[row].tolist(), strict=True)), bump.rate, bump.yields)
         weights = dict(self.option.weights) | dict(zip(names, contracts.weights[row].tolist(), strict=True))
-        terms = {"weights": weights, "strike": contracts.strikes[row], "expiry": contracts.times[row]}
-        engine = self.engine.on(contracts.model.on(market))
-        return engine.price(attrs.evolve(self.option, **terms, engine=engine)).value
+        terms = {"weights": weights, "strike": contracts.strikes[row], "expiry": contracts.expiries[row]}
+        engine = on_process(self.engine, contracts.model.on(market))
+        return engine.price(amended(self.option, **terms, engine=engine)).value

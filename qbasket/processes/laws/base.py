@@ -2,7 +2,7 @@
 
 A law describes log-returns ``Y`` with ``E[exp(Y)] = 1``, so a price at the horizon is
 ``shift + (forward - shift) * exp(Y)``. If the law is additive, a price is ``forward + Y`` with ``E[Y] = 0``.
-A law holds no spots, so it outlives a tick.
+A law holds no spots, so it outlives a change of spot.
 """
 
 import abc
@@ -127,6 +127,12 @@ class Laws(_OfModel, abc.ABC):
     def is_gaussian(self) -> bool:
         """Whether every row is Gaussian."""
         return self.covariances is not None and not self.jumps
+
+    @functools.cached_property
+    def offers(self) -> frozenset[str]:
+        """Which an engine may count on, of ``"exponential"`` prices, a ``"gaussian_part"`` and ``"no_jumps"``."""
+        facts = {"exponential": not self.additive, "gaussian_part": self.covariances is not None}
+        return frozenset(name for name, holds in (facts | {"no_jumps": not self.jumps}).items() if holds)
 
     @functools.cached_property
     def certain(self) -> Bools:

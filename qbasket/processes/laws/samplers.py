@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
+from qbasket.capabilities import has
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.jit.elementary import make_normal_pairs
@@ -68,7 +69,7 @@ class HookSampler(Sampler):
 
     def __attrs_post_init__(self) -> None:
         self.normals = 0
-        self.uniforms = self.model.uniforms_per_path() if self.model.defines("sample_from_uniforms") else 0
+        self.uniforms = self.model.uniforms_per_path() if has(self.model, "sample_from_uniforms") else 0
 
     def from_points(self, points: Floats) -> Floats:
         return self._held(self.model.sample_from_uniforms(self.time, points.T), points.shape[1])

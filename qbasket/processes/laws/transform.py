@@ -5,6 +5,7 @@ import functools
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
 from qbasket.processes.laws.base import Law, Laws
@@ -29,9 +30,9 @@ class TransformLaw(Law):
 
     def sampler(self, steps: int | None = None) -> Sampler | None:
         model = self._model
-        if model.defines("step"):
+        if has(model, "step"):
             return StepSampler(model, self.assets, self.time, self.drifts, steps or model.default_steps(self.time))
-        if model.defines("sample") or model.defines("sample_from_uniforms"):
+        if has(model, "sample") or has(model, "sample_from_uniforms"):
             return HookSampler(model, self.assets, self.time, self.drifts)
         return None
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from qbasket.numerics.arrays import Floats
+from qbasket.numerics.settlement import PARITY
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
@@ -28,7 +29,7 @@ def warn_if_far_off(
     discounted = errors * contracts.discounts
     if not (notable := discounted > FAR_OFF_NOTIONAL * baskets.notionals).any():
         return
-    values = calls.values - (contracts.signs < 0) * (baskets.amounts.sum(axis=1) - baskets.strikes)
+    values = calls.values - baskets.limits[:, PARITY]
     for row in (notable & (errors > FAR_OFF_PRICE * values)).nonzero()[0].tolist():
         calls.warn(
             row,

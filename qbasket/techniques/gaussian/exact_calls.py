@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.quadrature.product_rule import product_calls
 from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
@@ -12,7 +11,6 @@ from qbasket.numerics.quadrature.sampled_rule import sampled_call
 from qbasket.numerics.quadrature.split import Split
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.prices import Prices
-from qbasket.pricing.remedies import use_another_engine
 
 MOST_PRODUCT_LEGS = 7
 # Nodes times legs: a few seconds' work, after which the engine warns.
@@ -42,18 +40,6 @@ class GaussianRows(NamedTuple):
         """The rows on some outcomes only, which hold these shares of the forwards. No term loses its sign."""
         amounts = self.amounts * np.maximum(shares, 1e-100)
         return self._replace(amounts=amounts, strikes=self.strikes * probabilities)
-
-
-def require_gaussian_part(engine: str, baskets: Baskets) -> None:
-    """Raise a `NotApplicableError` unless the prices are exponentials of returns with a Gaussian part."""
-    laws = baskets.laws
-    if laws.additive:
-        raise NotApplicableError(
-            f"{engine} cannot take the additive {laws.model_name}; {use_another_engine(laws.row(0))}"
-        )
-    if laws.covariances is None:
-        remedy = use_another_engine(laws.row(0))
-        raise NotApplicableError(f"{engine} needs a Gaussian part, which {laws.model_name} lacks; {remedy}")
 
 
 def gaussian_rows(baskets: Baskets) -> GaussianRows:

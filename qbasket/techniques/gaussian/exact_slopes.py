@@ -12,7 +12,7 @@ from qbasket.numerics.quadrature.curvature import add_sampled_derivatives, produ
 from qbasket.numerics.quadrature.product_nodes import COUNTS, DELTAS, plan_space
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
 from qbasket.numerics.quadrature.split import Split
-from qbasket.pricing.greeks.chain_rule import CallDerivatives
+from qbasket.pricing.hooks import CallDerivatives
 from qbasket.techniques.gaussian.exact_calls import BUDGET, MOST_PRODUCT_LEGS, GaussianRows, by_product_rule
 
 # Curvatures are refined to this many tolerances of the largest, and warned of if they stay above the second figure.

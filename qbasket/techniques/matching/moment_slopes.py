@@ -5,7 +5,7 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.moments.lognormal_sum_slopes import polynomial_slopes
 from qbasket.pricing.baskets import Baskets
-from qbasket.pricing.greeks.chain_rule import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, Wanted
 from qbasket.techniques.approximate_slopes import under_ceiling
 from qbasket.techniques.matching.basket_moments import Moments, term_inputs
 

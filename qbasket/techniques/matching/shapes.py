@@ -10,21 +10,10 @@ from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
 from qbasket.processes.laws.base import Laws
-from qbasket.techniques.gaussian.exact_calls import require_gaussian_part
-
-
-def require_lognormal(engine: str, baskets: Baskets) -> None:
-    """Raise a `NotApplicableError` unless the prices, net of any shifts, are jointly lognormal."""
-    require_gaussian_part(engine, baskets)
-    if baskets.laws.jumps:
-        raise NotApplicableError(
-            f"{engine} cannot take the jumps of {baskets.laws.model_name}; {use_another_engine(baskets.laws.row(0))}"
-        )
 
 
 def require_two_legs(engine: str, baskets: Baskets) -> None:
-    """Raise a `NotApplicableError` unless the rows hold two lognormal assets."""
-    require_lognormal(engine, baskets)
+    """Raise a `NotApplicableError` unless the rows hold two legs."""
     if baskets.legs != 2:
         raise NotApplicableError(f"{engine} needs two assets, not {baskets.legs:,}; use QuadratureEngine")
 

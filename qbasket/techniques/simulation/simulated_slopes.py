@@ -10,8 +10,7 @@ from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.quadrature.curvature import add_sampled_derivatives
 from qbasket.pricing.baskets import Basket
-from qbasket.pricing.greeks.chain_rule import CallDerivatives
-from qbasket.pricing.greeks.repricers import FixedRule
+from qbasket.pricing.hooks import CallDerivatives, FixedRule
 from qbasket.techniques.bounds.half_space import best_lower_bound, on_the_same_set
 from qbasket.techniques.gaussian.exact_slopes import from_sums, nonzero_strikes
 from qbasket.techniques.simulation.averaging import PathRun, Points, Simulation

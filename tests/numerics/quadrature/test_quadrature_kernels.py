@@ -14,7 +14,7 @@ from tests.reference import last_asset_call, one_factor_call
 
 @numba.njit
 def block_calls(terms, count, loadings):
-    """The sum of the block's conditional calls, and the most found of any node."""
+    """The sum of the block's conditional calls, and the most roots of any node."""
     work, sums = roots.workspace(len(loadings)), np.zeros((2, len(loadings)))
     shape = roots.find_shape(terms[:, 0].copy(), loadings, 0.0, 1e-10, work)
     found = roots.find_roots(terms, count, loadings, shape, work)

@@ -1,0 +1,36 @@
+"""The covariance that correlated Brownian motions build up."""
+
+import numpy as np
+
+from qbasket.market.curves import VolCurve
+from qbasket.numerics.arrays import Floats, Ints
+
+
+def brownian_covariance(
+    vols: Floats | tuple[float | VolCurve, ...], correlation: Floats, assets: Ints, times: Floats
+) -> Floats:
+    """``ρᵢⱼ ∫ σᵢ σⱼ dt`` for each row, under flat vols or vol curves."""
+    covariance = correlation[assets[:, :, None], assets[:, None, :]]
+    if isinstance(vols, tuple):
+        covariance *= _integrated_vol_products(vols, assets, times)
+    else:
+        total_vols = vols[assets] * np.sqrt(times)[:, None]
+        covariance *= total_vols[:, :, None] * total_vols[:, None, :]
+    return covariance
+
+
+def _integrated_vol_products(vols: tuple[float | VolCurve, ...], assets: Ints, times: Floats) -> Floats:
+    held, legs = np.unique(assets, return_inverse=True)
+    curves = [vol if isinstance(vol := vols[i], VolCurve) else VolCurve([1.0], [vol]) for i in held]
+    # Every forward vol is constant between neighbouring pillars, and after the last.
+    starts = np.unique(np.array([0.0, *(pillar for curve in curves for pillar in curve.pillars)]))
+    ends = np.append(starts[1:], starts[-1] + 1)
+    products = np.zeros(assets.shape + assets.shape[-1:])
+    variances = np.array([curve.variance(ends) - curve.variance(starts) for curve in curves])
+    forward_vols = np.sqrt(np.maximum(variances, 0).reshape(-1, len(starts)) / (ends - starts))
+    ends[-1] = np.inf
+    for period in np.flatnonzero(starts < times.max(initial=0)):
+        durations = np.clip(times, starts[period], ends[period]) - starts[period]
+        parts = forward_vols[legs.reshape(assets.shape), period] * np.sqrt(durations)[:, None]
+        products += parts[:, :, None] * parts[:, None, :]
+    return products

@@ -16,7 +16,7 @@ import qbasket as qb
 from qbasket import cli
 from qbasket.cli import commands, scheduler
 
-ROOT = pathlib.Path(__file__).parents[1]
+ROOT = pathlib.Path(__file__).parents[2]
 HEADER = "id,kind,strike,expiry,quantity,Brent,WTI\n"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-EXAMPLES = pathlib.Path(__file__).parents[1] / "examples"
+EXAMPLES = pathlib.Path(__file__).parents[2] / "examples"
 LECCADITO = runpy.run_path(str(EXAMPLES / "leccadito_tables.py"))
 
 

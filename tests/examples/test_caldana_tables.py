@@ -3,7 +3,7 @@ import runpy
 
 import pytest
 
-EXAMPLE = runpy.run_path(str(pathlib.Path(__file__).parents[1] / "examples" / "caldana_tables.py"))
+EXAMPLE = runpy.run_path(str(pathlib.Path(__file__).parents[2] / "examples" / "caldana_tables.py"))
 
 
 def disputed(number):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.test_examples import ROOT
+from tests.examples.test_examples import ROOT
 
 # From a separate quadrature.
 SIX_ASSET_PRICES = [15.011369, 12.396054, 10.095698, 10.268210, 7.502286, 5.260201, 22.164743, 19.657294, 17.349481]

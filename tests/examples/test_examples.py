@@ -8,7 +8,7 @@ import pytest
 import qbasket as qb
 from qbasket import extending
 
-ROOT = pathlib.Path(__file__).parents[1]
+ROOT = pathlib.Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 

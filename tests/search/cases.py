@@ -6,6 +6,7 @@ import itertools
 import math
 import re
 import signal
+import threading
 import time
 import warnings
 
@@ -222,12 +223,12 @@ def _applies(draw, name):
 
 @contextlib.contextmanager
 def _deadline(seconds):
-    """Stop a case that would hold up the whole run, where the system has a timer for it."""
+    """Stop a case that would hold up the whole run, where the system has a timer whose signal reaches this thread."""
 
     def stop(number, frame):
         raise FaultError("slow", f"stopped after {seconds} s, in {frame.f_code.co_name}")
 
-    if not hasattr(signal, "setitimer"):
+    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
         yield
         return
     before = signal.signal(signal.SIGPROF, stop)

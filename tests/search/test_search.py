@@ -2,6 +2,7 @@
 
 import collections
 import signal
+import threading
 
 import attrs
 import numpy as np
@@ -45,6 +46,9 @@ def test_the_search_catches_a_spoilt_engine(spoil, verdict, covered):
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer")
 def test_the_search_stops_an_engine_that_never_ends(monkeypatch):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("only the main thread gets the timer's signal")
+
     class EndlessEngine(qb.PricingEngine):
         def calculate(self, option):
             while True:

@@ -4,6 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import qbasket as qb
 from qbasket import extending
@@ -48,10 +49,9 @@ def test_the_api_page_lists_every_public_name():
 
 
 def test_the_quantlib_program_prints_what_its_port_does(capsys):
-    quantlib = pytest.importorskip("QuantLib")
     page = (ROOT / "docs" / "quantlib.md").read_text(encoding="utf-8")
     program, printed = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "{testoutput}"))
-    with quantlib.SavedSettings():
+    with ql.SavedSettings():
         exec(program, {})
     assert capsys.readouterr().out == printed
 

@@ -281,6 +281,7 @@ def wander(seed, steps):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_live_objects_give_what_fresh_ones_do(seed):
     counts = wander(seed, 150)
     assert all(counts[event] for event in ("prices", "greeks", "heard", "refused"))

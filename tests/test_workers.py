@@ -26,6 +26,7 @@ def price_on_threads(option):
 
 @pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
 @pytest.mark.filterwarnings("ignore:.*is multi-threaded:DeprecationWarning")  # other tests leave threads behind
+@pytest.mark.slow
 def test_a_child_prices_after_its_parent_has_used_threads(method):
     _, process, option = exchange_option()
     option.engine = qb.QuadratureEngine(process)

@@ -12,6 +12,8 @@ from distributed import Client, LocalCluster, get_task_stream
 import qbasket as qb
 from tests.support import exchange_option
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

@@ -40,6 +40,7 @@ def brent_wti(spot_factor=1.0):
     return qb.BasketOption({"Brent": 1, "WTI": -1}, 4, 183 / 365, engine=qb.FourierEngine(process, 1e-9))
 
 
+@pytest.mark.slow
 def test_the_readmes_command_prints_the_readmes_table():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     ((line, table),) = re.findall(r"^(\.venv/bin/qbasket .*?)\n```\n\n```text\n(.*?)```", readme, re.M | re.S)
@@ -152,6 +153,7 @@ def test_whatever_stops_a_run_gives_one_line(run, error, status, message, monkey
     assert (done.exit_code, done.stderr, os.path.exists("out.csv")) == (status, message, False)
 
 
+@pytest.mark.slow
 def test_a_scheduler_gives_the_local_numbers(run):
     distributed = pytest.importorskip("distributed")
     settings = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -161,6 +163,7 @@ def test_a_scheduler_gives_the_local_numbers(run):
     assert (done.exit_code, done.stdout) == (0, run("price").stdout)
 
 
+@pytest.mark.slow
 def test_an_absent_scheduler_gives_one_line(run, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(scheduler, "CONNECT_SECONDS", 0.2)

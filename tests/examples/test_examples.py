@@ -61,6 +61,7 @@ def test_ci_runs_the_readmes_test_command():
     assert f"\n{command} || exit\n" in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_hedging_study_sets_each_mean_error_beside_its_theory(capsys):
     with pytest.warns(qb.AccuracyWarning):
         runpy.run_path(str(ROOT / "examples" / "hedging_study.py"))["main"](100)

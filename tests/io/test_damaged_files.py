@@ -206,6 +206,7 @@ def search(damage, seeds, folder):
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.slow
 def test_damage_is_reported_or_harmless(damage, tmp_path):
     assert search(damage, range(40), tmp_path)["read"]
 

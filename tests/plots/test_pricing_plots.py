@@ -205,6 +205,7 @@ def test_bad_input_is_named(call, message):
         call(vanilla())
 
 
+@pytest.mark.slow
 def test_importing_qbasket_leaves_matplotlib_alone():
     program = "import sys, qbasket; qbasket.plots.basket_density; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

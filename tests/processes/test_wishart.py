@@ -88,6 +88,7 @@ def test_moments_exist_until_the_riccati_equation_explodes(case):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_stepping_agrees_with_the_transform_and_keeps_a_covariance(case):
     process, rng = wishart(**CASES[case]), np.random.default_rng(0)
     qb.testing.check_process(process, 0.5, paths=2**14)

@@ -159,6 +159,7 @@ def test_two_short_rules_do_not_agree_on_missing_the_boundary(amounts, strike, v
 
 
 @pytest.mark.parametrize("legs", [2, 3, 4])
+@pytest.mark.slow
 def test_the_product_rule_agrees_with_sobol_points_on_volatile_baskets(legs):
     estimates, tolerances = two_rules.compare(400, legs)
     assert np.mean(estimates > 1) < 0.01

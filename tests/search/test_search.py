@@ -16,6 +16,7 @@ from tests.search.cases import Case, Outcome, search
 from tests.search.draws import MINUTE, MODELS, Draw
 
 
+@pytest.mark.slow
 def test_wild_options_get_a_sound_price_or_one_of_our_errors():
     outcomes = list(search(3000, first_seed=10_000))
     assert [outcome for outcome in outcomes if outcome.verdict.startswith("FAULT")] == []
@@ -59,6 +60,7 @@ def test_the_search_stops_an_engine_that_never_ends(monkeypatch):
     assert Case(draw, EndlessEngine(draw.process), lots=[1.0] * 4).run().verdict == "FAULT slow"
 
 
+@pytest.mark.slow
 def test_the_draws_span_the_legal_ranges_and_reach_every_pair():
     draws = [Draw.of(seed) for seed in range(1500)]
     assert {len(draw.weights) for draw in draws} >= {1, 2, 3, 10, 100}
@@ -73,6 +75,7 @@ def test_the_draws_span_the_legal_ranges_and_reach_every_pair():
     assert min(collections.Counter(type(draw.process) for draw in draws)[model] for model in MODELS) > 200 * 1500 / 7000
 
 
+@pytest.mark.slow
 def test_runs_that_overlap_are_counted_together_once(tmp_path, capsys):
     first, second = str(tmp_path / "first.csv"), str(tmp_path / "second.csv")
     assert main(["--cases", "40", "--csv", first]) == main(["--cases", "60", "--csv", second]) == 0

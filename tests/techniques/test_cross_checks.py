@@ -43,6 +43,7 @@ def test_the_stand_in_for_a_normal_law_is_its_own_covariance():
 
 
 @pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+@pytest.mark.slow
 def test_random_prices_that_are_far_off_warn_and_good_ones_seldom_do(monkeypatch):
     monkeypatch.syspath_prepend(BENCHMARKS)
     benchmark = importlib.import_module("engines")

@@ -91,6 +91,7 @@ def test_a_stochastic_variance_model_is_recovered():
     assert [getattr(result.process, name)[0] for name in names] == pytest.approx(truth, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_wishart_covariance_is_recovered():
     # On one asset this is Heston's model, with a speed of -2M, a vol of 2Q and a level of βQ² over the speed.
     start = qb.WishartProcess(market(), [[0.2]], [[-0.75]], [[0.25]], [-0.6], 4.0)

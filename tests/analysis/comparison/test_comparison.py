@@ -46,6 +46,7 @@ def test_a_failure_costs_only_its_row_and_the_option_is_left_alone():
 
 
 @pytest.mark.parametrize("columns", [80, 120])
+@pytest.mark.slow
 def test_the_table_fits_the_terminal_with_a_line_an_engine(columns, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(columns))
     _, process, option = exchange_option()
@@ -95,6 +96,7 @@ MARKET = qb.MarketData(dict.fromkeys("XYZ", 100.0), rate=0.0)
         (SampledVarianceGamma(MARKET, 0.2, 0.0, 0.1), "XYZ", "MonteCarloEngine"),
     ],
 )
+@pytest.mark.slow
 def test_auto_names_an_engine_that_meets_the_tolerance(process, assets, chosen):
     option = qb.BasketOption(dict.fromkeys(assets, 1), 100 * len(assets), 1.0, engine=qb.AutoEngine(process, 1e-4))
     assert option.result().engine == chosen

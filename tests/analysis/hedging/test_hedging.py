@@ -29,6 +29,7 @@ def test_without_jumps_the_squared_error_falls_in_proportion_to_the_step(engine)
 
 
 @pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+@pytest.mark.slow
 def test_with_jumps_it_does_not():
     coarse, fine = (
         qb.backtest_delta_hedge(spread(qb.ConditionalMomentEngine(JUMPS)), 1000, steps) for steps in (10, 80)
@@ -68,6 +69,7 @@ class WalkingProcess(VarianceGammaProcess):
     ],
     ids=lambda world: type(world).__name__,
 )
+@pytest.mark.slow
 def test_in_any_world_the_mean_error_is_the_premium_less_the_true_price(world):
     result = qb.backtest_delta_hedge(
         spread(qb.QuadratureEngine(DIFFUSION.replace(shifts=0), 1e-4)), 4000, 8, world=world

@@ -78,6 +78,7 @@ def test_files_of_version_1_still_open(key):
     ),
     st.floats(0, 1),
 )
+@pytest.mark.slow
 def test_any_names_and_floats_come_back_in_order(tmp_path_factory, spots, level):
     market = qb.MarketData(spots, level / 3, dividend_yields=-level, futures=list(spots)[::2])
     process = qb.BachelierProcess(market, vols=[min(abs(spot), 1e100) for spot in spots.values()], correlation=level)

@@ -9,6 +9,8 @@ import pytest
 
 import qbasket as qb
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from qbasket.numerics.jit.compiler import compiled
 {imports}

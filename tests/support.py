@@ -11,11 +11,29 @@ from scipy.special import ndtr
 
 import qbasket as qb
 
+CLIPPED = "left the no-arbitrage range and was clipped"
+
 # For tests of what a rough method computes, however far that is from the price. Other warnings stay errors.
 IGNORE_FAR_OFF = pytest.mark.filterwarnings("ignore:.* may be off by about :qbasket.AccuracyWarning")
 HUGE_LEVELS_ARE_MEANT = pytest.mark.filterwarnings("ignore:.*, which means .*% write :qbasket.AccuracyWarning")
+# For tests that hold however inaccurate a price is. A clipped price is not the engine's own, so that stays an error.
+IGNORE_ALL_BUT_CLIPPING = pytest.mark.filterwarnings(f"ignore:(?!.*{CLIPPED}):qbasket.AccuracyWarning")
 
 CALDANA_TABLES = json.loads((pathlib.Path(__file__).parents[1] / "examples/data/caldana.json").read_bytes())["tables"]
+
+
+def was_clipped(result):
+    """Whether the engine's own price was outside the no-arbitrage range, by more than its error estimate.
+
+    Every price is clipped to that range, so a check of the range says nothing about an engine without this one.
+    """
+    return any(CLIPPED in warning for warning in result.warnings)
+
+
+def unclipped(result):
+    """The result, which must be the engine's own."""
+    assert not was_clipped(result), result.warnings
+    return result
 
 
 def black_call(forward, strike, variance):

@@ -14,6 +14,7 @@ from tests.support import (
     exchange_option,
     exchange_price,
     published_option,
+    unclipped,
 )
 
 pytestmark = IGNORE_FAR_OFF
@@ -85,7 +86,6 @@ def test_an_exchange_option_is_priced_exactly(engine):
     assert option.npv() == pytest.approx(exchange_price(), abs=1e-11)
 
 
-@pytest.mark.filterwarnings("ignore:.*no-arbitrage range")
 @pytest.mark.parametrize("seed", range(40))
 def test_bounds_hold_for_any_signs_and_singular_correlations(seed):
     rng = np.random.default_rng(seed)
@@ -95,8 +95,8 @@ def test_bounds_hold_for_any_signs_and_singular_correlations(seed):
     spots, weights, vols = rng.uniform(20, 150, legs), rng.normal(size=legs), rng.choice([0, 0.1, 0.3, 0.8], legs)
     terms = spots, vols, np.clip(factors @ factors.T, -1, 1), weights, weights @ spots + 30 * rng.normal()
     kind = ("call", "put")[seed % 2]
-    exact = basket_option(*terms, kind=kind).result()
-    bound, means = (basket_option(*terms, kind=kind, engine=engine).result() for engine in ENGINES)
+    exact = unclipped(basket_option(*terms, kind=kind).result())
+    bound, means = (unclipped(basket_option(*terms, kind=kind, engine=engine).result()) for engine in ENGINES)
     assert bound.value == bound.lower_bound
     assert max(bound.value, means.lower_bound) - exact.error_estimate <= exact.value
     assert exact.value <= means.upper_bound + exact.error_estimate

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import basket_option
+from tests.support import basket_option, unclipped
 
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
@@ -30,7 +30,7 @@ def baskets(draw):
 
 
 def priced(basket, **changes):
-    result = basket_option(**basket | changes, rate=0.03, tolerance=1e-5).result()
+    result = unclipped(basket_option(**basket | changes, rate=0.03, tolerance=1e-5).result())
     return np.array([result.value, result.error_estimate])
 
 
@@ -40,7 +40,7 @@ def test_put_call_parity_against_the_call_on_the_opposite_basket(basket):
     call, put = priced(basket), priced(basket, kind="put")
     opposite = priced(basket, weights=-basket["weights"], strike=-basket["strike"])
     forward = basket["weights"] @ basket["spots"] - basket["strike"] * np.exp(-0.03 * basket["expiry"])
-    assert abs(call[0] - put[0] - forward) <= 1e-10
+    assert abs(call[0] - put[0] - forward) <= 1e-10  # checks only the settlement, which derives the put
     assert abs(put[0] - opposite[0]) <= put[1] + opposite[1]
 
 

@@ -14,7 +14,7 @@ from qbasket.engines.catalogue import ENGINES
 from qbasket.pricing.baskets import Contracts
 from qbasket.pricing.rows import Rows
 from tests.models import sample_process
-from tests.support import CALDANA_TABLES, VarianceGammaProcess, published_option
+from tests.support import CALDANA_TABLES, VarianceGammaProcess, published_option, unclipped, was_clipped
 
 every_engine = pytest.mark.parametrize("engine", ENGINES, ids=lambda engine: engine.__name__)
 
@@ -120,7 +120,7 @@ def test_a_published_contract_is_priced_within_budget_or_refused_as_expected(nam
     assert isinstance(result, qb.PricingResult), result
     (budget,) = (budget for group, budget in zip(GROUPS, BUDGETS[engine], strict=True) if name in group)
     noise = 4 * case["price_error"]
-    error = abs(result.value - case["price"]) - noise
+    error = abs(unclipped(result).value - case["price"]) - noise
     assert error <= 1e-4 * budget * notional(case)
     assert result.warnings or error <= 0.02 * case["price"]
     assert result.error_estimate is None or error <= result.error_estimate
@@ -163,6 +163,13 @@ HARD = {
     "no variance": (lambda market: VarianceGammaProcess(market, 1.2, 0.5, 0.5), [1, 1, 1], 250, 1),
 }
 
+# The only prices that leave the no-arbitrage range, as calls and as puts. No exact engine or bound belongs here.
+CLIPPED_CONTRACTS = {
+    qb.TaylorEngine: {"huge variance", "strike below the short leg"},
+    qb.ShiftedLognormalEngine: {"huge variance spread"},
+    qb.BachelierEngine: {"huge variance", "huge variance spread"},
+}
+
 
 def hard_option(name, kind, engine):
     model, weights, strike, expiry = HARD[name]
@@ -202,6 +209,7 @@ def test_a_hard_contract_gets_a_possible_price_or_sound_advice(name, engine):
             assert_names_an_engine_that_prices(result, functools.partial(hard_outcome, name, kind))
         else:
             (least, most), rounding = no_arbitrage_range(option), 1e-13 * (abs(option.strike) + 300)
+            assert was_clipped(result) == (name in CLIPPED_CONTRACTS.get(engine, ()))
             assert math.isfinite(result.value)
             assert max(least - rounding, 0) <= result.value <= most + rounding
 
@@ -217,6 +225,7 @@ MIXED_ROWS = [
     ("XZ", [-1, -1], -150, 20.0, "call"),
     ("XY", [2, 1], 300, 0.1, "call"),
 ]
+CLIPPED_ROWS = {(qb.BachelierEngine, 6)}  # over 20 years, a normal basket has much of its mass below 0
 
 
 @every_engine
@@ -236,3 +245,4 @@ def test_a_batch_of_mixed_rows_equals_the_rows_priced_alone(model, engine):
             together = batch.result(row, engine.label)
             assert together.value == pytest.approx(alone.value, rel=1e-12, abs=1e-12)
             assert together.warnings == alone.warnings
+            assert was_clipped(alone) == ((type(engine), row) in CLIPPED_ROWS)

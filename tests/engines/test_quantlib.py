@@ -48,8 +48,11 @@ class Basket:
             return option.NPV()
 
 
+LARGE = [pytest.param(signs, marks=pytest.mark.slow) for signs in ("+++++", "++-+-", "++++++")]
+
+
 @every_kind
-@pytest.mark.parametrize("signs", ["++", "+-", "+++", "+-+", "++++", "+-+-", "+++++", "++-+-", "++++++"])
+@pytest.mark.parametrize("signs", ["++", "+-", "+++", "+-+", "++++", "+-+-", *LARGE])
 def test_quadrature_agrees_with_chois_method(signs, kind):
     basket = Basket([1 if sign == "+" else -1 for sign in signs])
     correlation = ql.Matrix(basket.correlation.tolist())

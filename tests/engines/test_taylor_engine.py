@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qbasket as qb
-from tests.support import basket_option, black_call
+from tests.support import basket_option, black_call, was_clipped
 
 option = functools.partial(basket_option, engine=qb.TaylorEngine, rate=0.03)
 CRACK = [105.0, 110.0, 85.0], [0.35, 0.3, 0.32], [[1, 0.8, 0.85], [0.8, 1, 0.88], [0.85, 0.88, 1]], [2 / 3, 1 / 3, -1]
@@ -152,6 +152,8 @@ def test_bad_settings_are_named(settings):
 @pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
 def test_the_gradient_agrees_with_bumping_the_spots_and_the_strike(contract):
     call, step = contract(), 1e-4
+    # The series of orders 6 and 8 diverge here, so theirs is the gradient of the range's edge.
+    assert was_clipped(quiet(call)) == (call.engine.order >= 6)
 
     def bumped(owner, name):
         level, values = getattr(owner, name), []

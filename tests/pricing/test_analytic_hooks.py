@@ -9,9 +9,9 @@ import qbasket as qb
 from qbasket.pricing.baskets import as_baskets
 from qbasket.pricing.greeks import bumps, repricers
 from tests.models import PARAMETERS
-from tests.support import basket_option
+from tests.support import IGNORE_ALL_BUT_CLIPPING, basket_option
 
-pytestmark = pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+pytestmark = IGNORE_ALL_BUT_CLIPPING
 
 GAUSSIAN, JUMPY = qb.BlackScholesProcess, qb.DisplacedJumpDiffusionProcess
 MIXTURES = [GAUSSIAN, JUMPY, qb.HuangKouProcess, qb.MeanRevertingJumpProcess]

@@ -7,7 +7,7 @@ import pytest
 
 import qbasket as qb
 from tests.models import PARAMETERS, every_model, sample_process
-from tests.support import IGNORE_FAR_OFF
+from tests.support import IGNORE_FAR_OFF, unclipped
 
 BASKETS = {"basket": ({"X": 0.5, "Y": 0.2, "Z": 0.6}, 100.0), "spread": ({"X": 1, "Y": -0.6, "Z": -0.5}, 15.0)}
 
@@ -34,6 +34,10 @@ def test_forwards_are_the_markets(model):
     for asset, forward in process.market.forwards(t).items():
         call, put = (qb.BasketOption({asset: 1}, forward, t, kind, engine).npv() for kind in ("call", "put"))
         assert call == pytest.approx(put, abs=1e-10)
+        # That put is derived from the call. The opposite call, simulated, owes nothing to either.
+        simulation = qb.MonteCarloEngine(process, paths=2**12, sequence="pseudo", control=None)
+        opposite = unclipped(qb.BasketOption({asset: -1}, -forward, t, engine=simulation).result())
+        assert put == pytest.approx(opposite.value, abs=4 * opposite.standard_error)
 
 
 @every_model

@@ -17,6 +17,7 @@ import qbasket as qb
 from qbasket.engines.catalogue import ENGINES
 from tests.search.draws import Draw, log_uniform, pick
 from tests.search.references import Reference, sources
+from tests.support import was_clipped
 
 # As a fraction of the gross amount.
 ROUNDING = 1e-12
@@ -37,6 +38,30 @@ DEAR = {
 HASTY = {"MonteCarloEngine": {"paths": 32, "control": None}} | {
     name: {"tolerance": 0.5} for name in ("QuadratureEngine", "FourierEngine", "AutoEngine")
 }
+#: These may leave the no-arbitrage range, and then only where they claim no error estimate.
+APPROXIMATIONS = (
+    qb.ConditionalMomentEngine,
+    qb.ArithmeticGeometricEngine,
+    qb.HermiteEngine,
+    qb.GaussHermiteEngine,
+    qb.TaylorEngine,
+    qb.JuEngine,
+    qb.ShiftedLognormalEngine,
+    qb.LevyEngine,
+    qb.GeometricEngine,
+    qb.BachelierEngine,
+    qb.KirkEngine,
+)
+#: Approximations that treat a basket and its opposite alike, to within ASYMMETRY of the gross amount.
+SYMMETRIC = (
+    qb.HermiteEngine,
+    qb.JuEngine,
+    qb.ShiftedLognormalEngine,
+    qb.LevyEngine,
+    qb.GeometricEngine,
+    qb.BachelierEngine,
+)
+ASYMMETRY = 1e-7
 
 
 class FaultError(Exception):
@@ -57,6 +82,8 @@ class Outcome:
     #: Of processor time, in the slowest call and in the whole case with its references.
     seconds: float = 0.0
     total_seconds: float = 0.0
+    #: Whether the engine's own price was outside the no-arbitrage range.
+    clipped: bool = False
 
 
 def settings(engine, draw, rng):
@@ -137,14 +164,24 @@ class Case:
             self._check_advice([str(error)])
             return
         outcome.verdict = "warned" if result.warnings else "priced"
+        outcome.clipped = was_clipped(result)
+        self._check_clipping(result)
         self._check_range(result)
         self._check_advice(result.warnings)
         if result.lower_bound is None or result.lower_bound != result.upper_bound or result.error_estimate is None:
             self._check_against_reference(result, outcome)
         if self.lots[1] < PARITY_SHARE:
             self._check_parity(result)
+            self._check_opposite(result)
         if self.lots[2] < GREEK_SHARE and len(self.draw.weights) <= 4:
             self._check_greeks(option)
+
+    def _check_clipping(self, result):
+        is_rough = isinstance(self.engine, APPROXIMATIONS)
+        if isinstance(self.engine, qb.MonteCarloEngine):  # it is not exact where it cannot sample a tail
+            is_rough = any("too heavy a tail" in warning for warning in result.warnings)
+        if was_clipped(result) and not (is_rough and result.error_estimate is None):
+            raise FaultError("clipped", f"to {result.value}, of {self.draw.gross:.2g}")
 
     def _check_range(self, result):
         draw, sign = self.draw, 1 if self.draw.kind == "call" else -1
@@ -187,6 +224,22 @@ class Case:
                 allowed += 3 * (result.error_estimate + other.error_estimate)
             if abs(gap) > allowed:
                 raise FaultError("parity", f"off by {gap:.3g}, of {draw.gross:.2g}")
+
+    def _check_opposite(self, result):
+        """Most puts are derived from their calls. The same payoff on the opposite basket is priced afresh."""
+        draw = self.draw
+        opposite = attrs.evolve(draw, weights=-draw.weights, amounts=-draw.amounts, strike=-draw.strike)
+        with contextlib.suppress(qb.QBasketError):
+            other = self._timed(opposite.option(self.engine, "put" if draw.kind == "call" else "call").result)
+            self._check_clipping(other)
+            if None not in (result.error_estimate, other.error_estimate) and not (result.warnings or other.warnings):
+                allowed = ROUNDING * draw.gross + 3 * (result.error_estimate + other.error_estimate)
+            elif isinstance(self.engine, SYMMETRIC):
+                allowed = ASYMMETRY * draw.gross
+            else:
+                return
+            if abs(gap := result.value - other.value) > allowed:
+                raise FaultError("parity", f"the opposite basket is off by {gap:.3g}, of {draw.gross:.2g}")
 
     def _check_greeks(self, option):
         for name in GREEKS:

@@ -15,12 +15,29 @@ from tests.search.__main__ import main
 from tests.search.cases import Case, Outcome, search
 from tests.search.draws import MINUTE, MODELS, Draw
 
+# The seeds of the slice at which each engine leaves the no-arbitrage range.
+# fmt: off
+CLIPPED_SEEDS = {
+    "BachelierEngine": [
+        10002, 10013, 10014, 10015, 10020, 10039, 10047, 10055, 10070, 10075, 10078, 10083, 10088, 10097, 10098,
+        10115, 10127, 10128, 10144, 10148, 10149, 10155, 10161, 10181, 10182, 10183, 10184, 10186, 10203,
+    ],
+    "GaussHermiteEngine": [10057, 10058, 10099, 10109, 10114, 10117, 10143, 10146, 10154, 10176, 10188],
+    "JuEngine": [10020],
+    "MonteCarloEngine": [10182],  # it warns of a heavy tail, and gives no error estimate
+    "ShiftedLognormalEngine": [10014, 10161],
+    "TaylorEngine": [10012, 10017, 10039, 10044, 10049, 10053, 10128, 10148, 10181, 10192, 10207],
+}
+# fmt: on
+
 
 @pytest.mark.slow
 def test_wild_options_get_a_sound_price_or_one_of_our_errors():
     outcomes = list(search(3000, first_seed=10_000))
     assert [outcome for outcome in outcomes if outcome.verdict.startswith("FAULT")] == []
     assert len({outcome.engine for outcome in outcomes}) == len(ENGINES)
+    clipped = {(outcome.engine, outcome.seed) for outcome in outcomes if outcome.clipped}
+    assert clipped == {(engine, seed) for engine, seeds in CLIPPED_SEEDS.items() for seed in seeds}
     covered = [outcome.covered for outcome in outcomes if outcome.covered is not None]
     assert len(covered) > 200
     assert sum(covered) >= 0.99 * len(covered)
@@ -43,6 +60,27 @@ def test_the_search_catches_a_spoilt_engine(spoil, verdict, covered):
     case = Case.of(0, qb.QuadratureEngine)
     outcome = Case(case.draw, SpoiltEngine(case.draw.process), lots=[1.0] * 4).run()
     assert (outcome.verdict, outcome.covered) == (verdict, covered)
+
+
+def test_the_search_sees_through_clipping():
+    class TooHigh(qb.BasketEngine):
+        def price_call(self, basket):
+            return qb.PricingResult(1e30)
+
+    draw = Draw.of(0)
+    assert Case(draw, TooHigh(draw.process), lots=[1.0] * 4).run().verdict == "FAULT clipped"
+
+
+def test_the_search_catches_an_error_that_a_call_and_its_put_share():
+    class LopsidedEngine(qb.QuadratureEngine):
+        def calculate(self, option):
+            result = super().calculate(option)
+            return attrs.evolve(result, value=result.value + 1e-3 * draw.gross * (option.strike == draw.strike))
+
+    draw = Draw.of(0)
+    outcome = Case(draw, LopsidedEngine(draw.process), lots=[1.0, 0.0, 1.0, 1.0]).run()
+    assert outcome.verdict == "FAULT parity"
+    assert "opposite" in outcome.detail
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer")

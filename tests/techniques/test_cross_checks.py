@@ -13,7 +13,15 @@ import qbasket as qb
 from qbasket.numerics.quadrature.main_factor import main_factor_calls
 from qbasket.techniques.accuracy.cross_checks import _stand_in_covariance
 from tests.reference import last_asset_call
-from tests.support import HUGE_LEVELS_ARE_MEANT, IGNORE_FAR_OFF, VarianceGammaProcess, basket_option, black_call
+from tests.support import (
+    HUGE_LEVELS_ARE_MEANT,
+    IGNORE_FAR_OFF,
+    VarianceGammaProcess,
+    basket_option,
+    black_call,
+    unclipped,
+    was_clipped,
+)
 
 BENCHMARKS = pathlib.Path(__file__).parents[2] / "examples" / "benchmarks"
 
@@ -64,6 +72,11 @@ THICK_TAILS = {
         TWO_ASSETS, [0, 0], [[-1, 0], [-0.5, -1]], [0.09] * 2, [1] * 2, [0.09] * 2, [0.8] * 2, [-0.8] * 2
     ),
 }
+# The expiries and strikes at which the Gauss-Hermite series leaves the no-arbitrage range.
+CLIPPED_UNDER_HESTON = {
+    (qb.GaussHermiteEngine, *terms)
+    for terms in [(0.25, -60), (0.25, -45), (0.25, -30), (0.25, 90), (1.0, -60), (1.0, -45)]
+}
 
 
 @pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
@@ -71,16 +84,20 @@ THICK_TAILS = {
 def test_no_strike_is_quietly_far_off_under_thick_tails(process):
     engines = [qb.ConditionalMomentEngine, qb.HermiteEngine, qb.GaussHermiteEngine, qb.ShiftedLognormalEngine]
     engines, far_off = [*(engine(process) for engine in engines), qb.HermiteEngine(process, 6)], 0
+    clipped = set()
     for expiry, strike in itertools.product([0.25, 1.0], range(-60, 91, 15)):
         terms = {"X": 1, "Y": -1}, strike, expiry, "call" if strike > 0 else "put"
-        exact = qb.BasketOption(*terms, qb.FourierEngine(process)).npv()
+        exact = unclipped(qb.BasketOption(*terms, qb.FourierEngine(process)).result()).value
         for engine in engines:
             with contextlib.suppress(qb.NotApplicableError, qb.ConvergenceError):
                 result = qb.BasketOption(*terms, engine).result()
+                if was_clipped(result):
+                    clipped.add((type(engine), expiry, strike))
                 if abs(result.value - exact) > 1.2 * max(0.01 * exact, 196e-5):
                     far_off += 1
                     assert result.warnings, (engine.label, expiry, strike)
     assert far_off > 10
+    assert clipped == (CLIPPED_UNDER_HESTON if process is THICK_TAILS["Heston"] else set())
 
 
 @pytest.mark.parametrize("padding", [0, 8], ids=["few legs", "many legs"])

@@ -9,7 +9,7 @@ import qbasket as qb
 from qbasket.analysis.books.source_lines import SourceLines
 from qbasket.analysis.books.valuation import as_options
 from qbasket.pricing import chunks
-from tests.support import Delegating, exchange_option, exchange_price
+from tests.support import IGNORE_ALL_BUT_CLIPPING, Delegating, exchange_option, exchange_price
 
 GREEKS = ["delta", "gamma", "vega", "correlation_sensitivity", "theta", "rho"]
 
@@ -41,7 +41,7 @@ def trades(**changes):
 
 
 @pytest.mark.parametrize("engine", [qb.QuadratureEngine, qb.ConditionalMomentEngine, qb.LowerBoundEngine, Delegating])
-@pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+@IGNORE_ALL_BUT_CLIPPING
 def test_a_book_gives_what_its_options_do(engine, process):
     table = qb.price_book(trades(), engine(process), GREEKS)
     assert list(table.index) == [9, 9, 3, 1]

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import qbasket as qb
-from tests.support import Delegating, VarianceGammaProcess, basket_option, black_call
+from tests.support import IGNORE_ALL_BUT_CLIPPING, Delegating, VarianceGammaProcess, basket_option, black_call
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 90.0}, rate=0.05, dividend_yields={"X": 0.03}, futures=["Y"])
 DIFFUSION = qb.DisplacedJumpDiffusionProcess(MARKET, [0.3, 0.2], 0.6, shifts=[40, -20])
@@ -28,7 +28,7 @@ def test_without_jumps_the_squared_error_falls_in_proportion_to_the_step(engine)
     assert fine.premium == spread(engine).npv()
 
 
-@pytest.mark.filterwarnings("ignore::qbasket.AccuracyWarning")
+@IGNORE_ALL_BUT_CLIPPING
 @pytest.mark.slow
 def test_with_jumps_it_does_not():
     coarse, fine = (

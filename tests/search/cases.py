@@ -285,7 +285,7 @@ def _deadline(seconds):
         yield
         return
     before = signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_PROF, seconds, seconds)  # it repeats, in case something swallows the first error
     try:
         yield
     finally:

@@ -44,7 +44,7 @@ def test_the_readme_links_every_page():
 
 def test_the_api_page_lists_every_public_name():
     listed = set(re.findall(r":: qbasket\.([\w.]+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
-    assert {name.partition(".")[0] for name in listed} - {"observer"} == set(qb.__all__)
+    assert {name.partition(".")[0] for name in listed} - {"observer", "pickles"} == set(qb.__all__)
     assert {name.partition(".")[2] for name in listed if name.startswith("extending.")} == set(extending.__all__)
 
 

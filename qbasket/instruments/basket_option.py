@@ -102,7 +102,8 @@ class BasketOption(Instrument):
         return self.engine
 
     def _price(self) -> PricingResult:
-        return self._priced_by().price(self) if has(self, "priced_by_engine") else super()._price()
+        engine = self.engine
+        return engine.price(self) if engine is not None and has(self, "priced_by_engine") else super()._price()
 
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         if has(self, "priced_by_engine"):

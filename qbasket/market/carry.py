@@ -32,7 +32,7 @@ class Carry(Storable):
 
     def growth(self, assets: Ints, times: Floats) -> Floats:
         """Forward over spot, for rows of asset positions ``(rows, legs)`` with a time a row or a leg."""
-        times = np.broadcast_to(times[:, None] if times.ndim == 1 else times, assets.shape)
+        times = np.broadcast_to(times[:, None], assets.shape) if times.ndim == 1 else times
         flat, curves = self._yields
         exponents = _integral(self.rate, times) - flat[assets] * times
         for asset in curves.keys() & set(np.unique(assets).tolist()) if curves else ():

@@ -36,17 +36,16 @@ def find_amounts(
     shifts: Floats,
     growth: Floats,
     strikes: Floats,
-    known_states: Ints,
     additive: bool,
     amounts: Floats,
     net_strikes: Floats,
     notionals: Floats,
     states: Ints,
 ) -> int:
-    """Fill the last four arrays, and count the rows that need no engine or can have none."""
+    """Fill three arrays, update the states, and count the rows that need no engine or can have none."""
     special = 0
     for row in range(len(strikes)):
-        strike, notional, gross, state = strikes[row], 0.0, 0.0, known_states[row]
+        strike, notional, gross, state = strikes[row], 0.0, 0.0, states[row]
         for leg in range(weights.shape[1]):
             weight, risky = weights[row, leg], spots[row, leg] - shifts[row, leg]
             if not (risky > 0 or additive or state == EXPIRED):

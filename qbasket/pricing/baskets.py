@@ -32,6 +32,11 @@ class Contracts(Rows):
         return cls(**rows._stored(), model=model, carry=model.market.carry())
 
     @functools.cached_property
+    def terms(self) -> frozenset[str]:
+        """What an engine must support to be given these rows."""
+        return frozenset({self.payoff.name})
+
+    @functools.cached_property
     def laws(self) -> Laws:
         """Each row's law at its expiry."""
         return self.model.laws(self.assets, np.maximum(self.expiries, 0))
@@ -70,9 +75,9 @@ class Contracts(Rows):
 
     def at(self, spots: Floats) -> "Baskets":
         """The rows at these spots, ``(rows, legs)``."""
-        rows, amounts = len(spots), np.empty(spots.shape)
-        strikes, notionals, states = np.empty(rows), np.empty(rows), np.empty(rows, np.int64)
-        terms = self.weights, spots, self.shifts, self.growth, self.strikes, self._states
+        rows, amounts, states = len(spots), np.empty(spots.shape), self._states.copy()
+        strikes, notionals = np.empty(rows), np.empty(rows)
+        terms = self.weights, spots, self.shifts, self.growth, self.strikes
         additive, limits = self.model.additive, np.empty((rows, 4))
         special = find_amounts(*terms, additive, amounts, strikes, notionals, states)
         special += self.payoff.fill_limits(amounts, strikes, self.signs, additive, limits, states)

@@ -15,7 +15,7 @@ from qbasket.pricing.baskets import Basket, Baskets, as_baskets
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
-from qbasket.pricing.requirements import require_offers, require_support
+from qbasket.pricing.requirements import unmet_need, unsupported
 from qbasket.pricing.settlement import settle
 
 
@@ -33,7 +33,8 @@ class BatchEngine(PricingEngine):
 
     def check_applicable(self, baskets: Baskets) -> None:
         """Raise a `NotApplicableError`, naming an engine that fits, if the method suits none of the rows."""
-        require_offers(self, self.needs, baskets.laws)
+        if not baskets.laws.offers.issuperset(self.needs):
+            raise unmet_need(self, self.needs, baskets.laws)
 
     def price_calls(self, baskets: Baskets) -> Prices:
         """The undiscounted call of each row. Report one row's trouble by `Prices.warn` or `Prices.fail`."""
@@ -71,12 +72,15 @@ class BatchEngine(PricingEngine):
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 
     def price(self, option: BasketOption) -> PricingResult:
-        return self.calculate(option) if has(self, "batches") else super().price(option)
+        if not has(self, "batches"):
+            return super().price(option)
+        return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 
 
 def _calls_by(engine: BatchEngine, baskets: Baskets) -> Prices:
     method = engine.method_for(baskets)
-    require_support(method, (baskets.contracts.payoff.name,))
+    if not baskets.contracts.terms <= method._capabilities:
+        raise unsupported(method, baskets.contracts.terms)
     method.check_applicable(baskets)
     calls = method.price_calls(baskets)
     if method is not engine:

@@ -19,7 +19,7 @@ from qbasket.pricing.chunks import price_together
 from qbasket.pricing.greeks.option_greeks import option_greek
 from qbasket.pricing.hooks import BatchPricer
 from qbasket.pricing.prices import Prices
-from qbasket.pricing.requirements import require_support
+from qbasket.pricing.requirements import unsupported
 from qbasket.pricing.settlement import settle
 from qbasket.processes.base import StochasticProcess
 
@@ -57,6 +57,7 @@ class PricingEngine(Observable):
 
     #: What the class declares that it can price, beyond what it inherits.
     supports: ClassVar[Collection[str]] = ("vanilla",)
+    _capabilities: ClassVar[frozenset[str]]
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -78,7 +79,8 @@ class PricingEngine(Observable):
     def price(self, option: BasketOption) -> PricingResult:
         """What the option calls: `calculate`, with its input and its answer checked."""
         baskets = as_baskets(option, self.process)
-        require_support(self, [baskets.contracts.payoff.name])
+        if not baskets.contracts.terms <= self._capabilities:
+            raise unsupported(self, baskets.contracts.terms)
         if baskets.states[0] <= SETTLED and baskets.contracts.expiries[0] > 0:
             return self._calculate_checked(option)
         plain = settle(self.label, baskets, Prices.blank(1)).result(0, self.label)

@@ -18,15 +18,14 @@ LACKS = {
 LOGNORMAL = tuple(LACKS)
 
 
-def require_support(engine: Pricer, terms: Collection[str]) -> None:
-    """Raise a `NotApplicableError` unless the engine supports each of a contract's terms."""
-    for term in terms:
-        if not has(engine, term):
-            raise NotApplicableError(f"{engine.label} does not list {term!r} in its supports; use AutoEngine")
+def unsupported(engine: Pricer, terms: Collection[str]) -> NotApplicableError:
+    """The error for a contract with a term that the engine does not support."""
+    term = min(term for term in terms if not has(engine, term))
+    return NotApplicableError(f"{engine.label} does not list {term!r} in its supports; use AutoEngine")
 
 
-def require_offers(engine: Pricer, needs: Collection[str], laws: Laws) -> None:
-    """Raise a `NotApplicableError` unless the laws offer all that the engine needs."""
-    if not laws.offers.issuperset(needs):
-        lack = next(text for need, text in LACKS.items() if need in needs and need not in laws.offers)
-        raise NotApplicableError(f"{engine.label} {lack.format(laws.model_name)}; {use_another_engine(laws.row(0))}")
+def unmet_need(engine: Pricer, needs: Collection[str], laws: Laws) -> NotApplicableError:
+    """The error for laws that do not offer all that the engine needs."""
+    lack = next((text for need, text in LACKS.items() if need in needs and need not in laws.offers), None)
+    lack = lack or f"needs {sorted(set(needs) - laws.offers)}, which {{}} does not offer"
+    return NotApplicableError(f"{engine.label} {lack.format(laws.model_name)}; {use_another_engine(laws.row(0))}")

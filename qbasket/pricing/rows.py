@@ -64,7 +64,7 @@ class Rows(Storable):
 
     @leg_times.default
     def _all_at_expiry(self) -> Floats:
-        return np.broadcast_to(self.expiries[:, None], self.assets.shape)
+        return np.repeat(self.expiries, self.assets.shape[1]).reshape(self.assets.shape)
 
     @staticmethod
     def stack(rows: Sequence[Row]) -> "Rows":

@@ -19,6 +19,7 @@ VERSION = 2
 #: The names under which classes that are not public are stored.
 HELPERS = {
     "mapping": "qbasket.checks:FrozenMapping",
+    "moment": "qbasket.market.dates:Moment",
     "comparison": "qbasket.analysis.comparison.table:ComparisonTable",
     "source_lines": "qbasket.analysis.books.source_lines:SourceLines",
 }

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qbasket.checks import brief, moderate, numbers
 from qbasket.errors import InputError
-from qbasket.market.dates import Clock, Time, TimeLike, as_time
+from qbasket.market.dates import Clock, Time, TimeLike, as_day_or_years
 from qbasket.numerics.arrays import Floats
 from qbasket.pickles import Storable
 
@@ -19,7 +19,7 @@ from qbasket.pickles import Storable
 def _pillars(values: Iterable[TimeLike]) -> tuple[Time, ...]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"pillars must be a sequence of year fractions or dates, not {brief.repr(values)}")
-    pillars: tuple[Any, ...] = tuple(as_time(value, "a pillar") for value in values)
+    pillars: tuple[Any, ...] = tuple(as_day_or_years(value, "a pillar") for value in values)
     if len({type(pillar) for pillar in pillars}) != 1:
         raise InputError(f"pillars must be one or more year fractions, or dates, not {brief.repr(pillars)}")
     if not isinstance(pillars[0], datetime.date) and pillars[0] < 0:

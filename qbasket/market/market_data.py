@@ -12,7 +12,7 @@ from qbasket.errors import InputError
 from qbasket.extras import pd
 from qbasket.market.carry import Carry, Rate
 from qbasket.market.curves import YieldCurve
-from qbasket.market.dates import DAY_COUNTS, Clock, DateLike, TimeLike, as_date, as_time
+from qbasket.market.dates import DAY_COUNTS, Clock, DateLike, TimeLike, as_moment, as_time
 from qbasket.market.per_asset import frozen_argument, level, per_asset, unknown_asset
 from qbasket.market.percentages import HIGHEST_RATE, warn_of_percentages
 from qbasket.market.quote import Quote, current
@@ -58,7 +58,7 @@ def _futures(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def _valuation_date(value: DateLike | None) -> datetime.date | None:
-    return None if value is None else as_date(value, "valuation_date")
+    return None if value is None else as_moment(value, "valuation_date")
 
 
 def _day_count(value: str) -> str:
@@ -74,8 +74,8 @@ class MarketData(Observable):
         rate: A number, `Quote` or `YieldCurve`, continuously compounded.
         dividend_yields: The same, for all assets or for each. Also a foreign rate or a convenience yield.
         futures: The assets whose quote is a futures price. Their forward is the quote.
-        valuation_date: Needed only where an expiry or a pillar is a date.
-        day_count: ``"ACT/365F"``, ``"ACT/360"``, ``"ACT/ACT"`` or ``"30/360"``.
+        valuation_date: Needed only where an expiry or a pillar is a date. It may have a time of day.
+        day_count: ``"ACT/365F"``, ``"ACT/360"``, ``"ACT/ACT"``, ``"30/360"`` or ``"30E/360"``.
 
     >>> market = qb.MarketData({"Brent": 82.0, "Shell": 30.0}, rate=0.03, futures=["Brent"])
     >>> market.forwards(1.0).round(2).to_dict()

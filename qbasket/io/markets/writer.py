@@ -12,6 +12,7 @@ from qbasket.io.documents import write_document
 from qbasket.io.markets.models import MODELS, per_asset_names
 from qbasket.io.paths import as_path
 from qbasket.market.curves import Curve, VolCurve, YieldCurve
+from qbasket.market.dates import Moment
 from qbasket.market.market_data import MarketData
 from qbasket.market.per_asset import per_asset
 from qbasket.market.quote import current
@@ -37,8 +38,8 @@ def _document(process: StochasticProcess) -> dict[str, Any]:
     market = process.market
     _check_built_in(market, MarketData)
     document: dict[str, Any] = {"model": keys[type(process)]}
-    if market.valuation_date is not None:
-        document["valuation_date"] = market.valuation_date
+    if (today := market.valuation_date) is not None:
+        document["valuation_date"] = today.instant if isinstance(today, Moment) else today
     document |= {"day_count": market.day_count, "rate": _plain(market.rate)}
     parameters = {
         name: _plain_parameter(process, name)

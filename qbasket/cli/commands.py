@@ -57,7 +57,7 @@ def _book_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--encoding", metavar="NAME", help="The trades' code page, such as cp1250. By default, a guess."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The trades' decimal mark, if it is unclear."),
         click.option("--date-order", metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2026."),
-        click.option("--carry", multiple=True, metavar="COLUMNS", help="Columns of numbers that are not legs."),
+        click.option("--carry", multiple=True, metavar="COLUMNS", help="Columns to pass through unread."),
         click.option("--tolerance", type=float, help="The error allowed, as a fraction of the gross notional."),
         click.option("--output", "-o", type=FILE, metavar="FILE", help="A .csv, .xlsx or .json file to write."),
         click.option("--market", "-m", type=FILE, metavar="FILE", required=True, help="The market and model, in TOML."),
@@ -102,7 +102,8 @@ def compare(engines: Sequence[str], ids: Sequence[str], **book: Any) -> None:
     """Price the trades by several engines, side by side."""
     job = Job.of(**book)
     pricers = job.engines(split_names(engines) or ENGINE_NAMES)
-    lines = {line.name: line for line in as_options(job.trades, pricers[0], job.carry)}
+    with warnings_told():
+        lines = {line.name: line for line in as_options(job.trades, pricers[0], job.carry)}
     for name in ids:
         if name not in lines:
             raise InputError(f"no trade has the id {name!r}; {suggestion(name, lines)}")

@@ -39,10 +39,16 @@ def _with_flags(message: str) -> str:
 
 
 def tell_of_trades(names: "pd.Series[Any]", reasons: "pd.Series[Any]", verb: str) -> None:
-    """Count the trades that have a reason, and list the first few."""
+    """Count the trades that have a reason, and list the first few reasons, each once."""
     if count := int((found := reasons.notna()).sum()):
-        lines = (f"{name}: {reason}" for name, reason in zip(names[found], reasons[found], strict=True))
-        _tell_first(f"{count:,} of {counted(len(names), 'trade')} {verb}", lines, count)
+        sharing: dict[str, list[Any]] = {}
+        for name, reason in zip(names[found], reasons[found], strict=True):
+            sharing.setdefault(reason, []).append(name)
+        lines = (
+            f"{first}{f' and {len(others):,} more' if others else ''}: {reason}"
+            for reason, (first, *others) in sharing.items()
+        )
+        _tell_first(f"{count:,} of {counted(len(names), 'trade')} {verb}", lines, len(sharing))
 
 
 def _tell_first(heading: str, lines: Iterable[str], count: int) -> None:

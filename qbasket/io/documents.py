@@ -42,9 +42,7 @@ def read_document(path: pathlib.Path) -> dict[str, Any]:
         try:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(
-                f'this is not valid TOML: {error}; write text as "text", numbers as 0.04 and dates as 2026-06-19'
-            ) from None
+            raise InputError(f"this is not valid TOML: {error}; {_remedy(text, str(error))}") from None
         version = document.pop("format_version", 1)
         if type(version) is not int or version < 1:
             raise InputError(f"format_version must be a whole number from 1, not {brief.repr(version)}")
@@ -84,6 +82,13 @@ def section(
         if key not in value:
             raise InputError(f"{name} has no {key}; add it")
     return value
+
+
+def _remedy(text: str, error: str) -> str:
+    line = re.search(r"at line (\d+)", error)
+    if re.search(r'"[^"]*\\', text.split("\n")[int(line[1]) - 1 if line else -1]):
+        return "a backslash starts an escape here, so write a path with forward slashes, or in single quotes"
+    return 'write text as "text", numbers as 0.04 and dates as 2026-06-19'
 
 
 def _check_suffix(path: pathlib.Path) -> None:

@@ -183,3 +183,13 @@ def test_a_doubtful_market_is_warned_of_and_a_code_page_can_be_named(run):
     assert "Łódź" in result.stdout
     assert result.stderr.startswith("1 warning:\n  rate is 3.3")
     assert "as in --encoding 'cp1252'" in run("price").stderr
+
+
+@pytest.mark.parametrize("command", [["price"], ["compare", "-e", "kirk"], ["scenarios", "--spots", "0.1"]])
+def test_a_column_that_is_not_understood_is_named_once_unless_it_is_carried(run, command):
+    trades = HEADER.replace("\n", ",Colour\n") + "".join(
+        f"{name},call,4,0.5,1,1,-1,{name}ish\n" for name in ("red", "pink")
+    )
+    done = run(*command, trades=trades)
+    assert (done.exit_code, done.stderr.count("'Colour' is not understood")) == (0, 1)
+    assert "Colour" not in run(*command, "--carry", "Colour").stderr

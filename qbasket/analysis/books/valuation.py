@@ -13,7 +13,7 @@ from qbasket.analysis.cluster import run_tasks
 from qbasket.capabilities import has
 from qbasket.checks import brief, choice
 from qbasket.copies import amended
-from qbasket.errors import InputError, QBasketError
+from qbasket.errors import InputError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.greeks import GREEKS
 from qbasket.instruments.moved import on_process
@@ -35,12 +35,12 @@ def price_book(
     """Price each row of a table. A bad row costs only itself.
 
     Args:
-        trades: ``strike``, ``expiry`` and a weight column for each asset (empty is 0); optionally ``id``, ``kind``
-            and ``quantity``. Other columns are carried to the output.
+        trades: ``strike``, ``expiry`` and a weight column for each asset (empty is 0); optionally ``id``, ``kind``,
+            ``quantity``, ``side`` and ``multiplier``. Other columns are carried to the output.
         engine: Any engine.
         greeks: Any of ``"delta"``, ``"gamma"``, ``"vega"``, ``"correlation_sensitivity"``, ``"theta"`` and ``"rho"``.
-        carry: Other columns that may hold numbers, or say call, put, sell or American. Any other that does might be a
-            misspelt leg or ``kind``, or a side, so it fails those rows.
+        carry: Columns that are never interpreted. Any other that is not understood is named in ``warning``, or in
+            ``error`` where it looks as if it bears on the price.
         client: A ``distributed.Client``, to price on a Dask cluster and not on this machine's cores.
 
     Returns:
@@ -68,9 +68,13 @@ class BookLine(NamedTuple):
 
 
 def as_options(trades: pd.DataFrame, engine: PricingEngine, carry: Iterable[str] = ()) -> list[BookLine]:
-    """The rows of a table that `price_book` takes. Each is named by its id, numbered if that comes again."""
+    """The rows of a table that `price_book` takes. Each is named by its id, numbered if that comes again.
+
+    What `price_book` would say of the table in its ``warning`` column is given as warnings.
+    """
     market = engine.process.market
     book = Trades.of(trades, market, carry)
+    warn(doubt for _, doubt in book.doubts)
     options = {
         row: _option(chunk.rows, place, engine)
         for chunk in book.chunks(market.spot_values())
@@ -165,7 +169,7 @@ class _Results:
         self.greeks: dict[tuple[Any, ...], Floats] = {}
         self.lacking: dict[str, list[Any]] = {target.request: [] for target in targets}
         for target in targets:
-            alone = [(asset,) * target.leg_axes for asset in book.legs] if target.leg_axes else [()]
+            alone = [(asset,) * target.leg_axes for asset in book.listed_assets] if target.leg_axes else [()]
             for assets in alone if target.request != "correlation_sensitivity" else []:
                 self._column(target.request, assets)
 
@@ -198,13 +202,14 @@ class _Results:
         book, frame, unpriced = self.book, self.book.frame, np.isnan(self.prices)
         columns: list[tuple[Any, Any]] = [("id", frame[book.terms["id"]].array.copy())] if "id" in book.terms else []
         columns += [("price", self.prices), ("value", self.prices * book.quantities), ("error_estimate", self.errors)]
-        columns += [("warning", _texts(self.warnings, len(frame))), ("error", _texts(book.errors(), len(frame)))]
+        warnings = pd.Series(book.warnings(self.warnings), dtype=object, copy=False)
+        columns += [("warning", warnings), ("error", _texts(book.errors(), len(frame)))]
         for request, lacking in self.lacking.items():
             missing = np.concatenate([np.flatnonzero(unpriced), *lacking])
             for key in sorted(key for key in self.greeks if key[0] == request):
                 self.greeks[key][missing] = np.nan
                 columns.append(("_".join([request, *(self.names[asset] for asset in key[1:])]), self.greeks[key]))
-        columns += [(column, frame[column].reset_index(drop=True)) for column in book.others]
+        columns += [(column, frame[column].reset_index(drop=True)) for column in book.columns.others]
         named: dict[Any, Any] = {}
         for name, values in columns:
             while name in named:  # such as a carried column that is itself called price

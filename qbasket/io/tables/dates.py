@@ -8,7 +8,7 @@ import numpy as np
 
 from qbasket.errors import InputError
 from qbasket.io.tables.conventions import Evidence
-from qbasket.io.tables.numbers import parse_numbers, shown, why_not_a_number
+from qbasket.io.tables.numbers import parse_number, parse_numbers, shown, why_not_a_number
 from qbasket.io.tables.table import Table, by_row
 from qbasket.market.dates import MAX_YEARS
 from qbasket.numerics.arrays import Floats, Ints
@@ -32,7 +32,7 @@ MONTH_NAMES = (
     "november novembre noviembre",
     "december dezember decembre diciembre dicembre",
 )
-_TIME_OF_DAY = re.compile(r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? *(?:[ap]m)? *(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
+_TIME_OF_DAY = re.compile(r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? *([ap]m)? *(z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b")
 _THREE_PARTS = re.compile(r"[ ,.]*(\d{1,4}|[a-z]+)([-/., 年]*)(\d{1,2}|[a-z]+)([-/., 月]*)(\d{1,4})[.日]?")
 
@@ -62,6 +62,30 @@ def read_times(table: Table, column: int, order: str | None) -> tuple[Floats, Fl
         else:
             reasons[code] = f"{shown(cells[code])!r} is neither a date nor a year fraction of at most {MAX_YEARS:g}"
     return years[codes], days[codes], by_row(reasons, codes)
+
+
+def order_shown_by(table: Table, column: int) -> str | None:
+    """The order of day and month, if some of the column's dates fit only one."""
+    evidence = Evidence()
+    for cell in table.columns[column].distinct()[0]:
+        evidence.add(tuple(_readings(shown(cell), np.nan, table.epoch, None)), cell)
+    return evidence.winner()
+
+
+def time_of_day(cell: str, mark: str) -> datetime.time | None:
+    """The time, to the second, in a cell that holds a date. Midnight is none, and an impossible one a `ValueError`."""
+    if found := _TIME_OF_DAY.search(unicodedata.normalize("NFKD", cell.casefold())):
+        hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+        if found[4] and hour <= 12:
+            hour = hour % 12 + (12 if found[4] == "pm" else 0)
+        if (hour, minute, second) == (24, 0, 0):  # the end of the day
+            hour, minute, second = 23, 59, 59
+        offset = found[5] and ("Z" if found[5].isalpha() else found[5])
+        time = datetime.time.fromisoformat(f"{hour:02}:{minute:02}:{second:02}{offset or ''}")
+        return time if hour or minute or second else None
+    fraction = parse_number(cell, mark) % 1  # of a serial date
+    seconds = min(round(fraction * 86400), 86399) if fraction > 0 else 0
+    return datetime.time(seconds // 3600, seconds // 60 % 60, seconds % 60) if seconds else None
 
 
 def _settle_order(

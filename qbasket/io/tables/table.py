@@ -1,21 +1,16 @@
 """A table's cells, as text or as numbers, and where each stood in its file."""
 
 import datetime
-import re
-import unicodedata
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
+from qbasket.analysis.books.headings import column_key as column_key
 from qbasket.io.tables.columns import Column
+from qbasket.io.tables.looks import Look
 from qbasket.io.tables.numbers import parse_numbers, shown, why_not_a_number
-from qbasket.numerics.arrays import Floats, Ints
-
-
-def column_key(text: str) -> str:
-    """A heading without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+from qbasket.numerics.arrays import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +19,7 @@ class Table:
 
     ``problems`` says, by row, why a row does not line up with the header. Such a row has no numbers.
     ``doubts`` has what may have been misread, for the caller to warn of.
+    ``looks`` has, by column and `Look`, the lines on which a workbook shows more than a cell's value.
     """
 
     name: str
@@ -34,6 +30,11 @@ class Table:
     doubts: tuple[str, ...] = ()
     decimal: str = "."
     epoch: datetime.date = datetime.date(1899, 12, 30)  # day 0 of a spreadsheet's serial dates
+    looks: dict[tuple[int, Look], list[int]] = attrs.field(factory=dict, repr=False)
+
+    def rows_with(self, column: int, look: Look) -> Bools:
+        """The rows in which a workbook shows this column so."""
+        return np.isin(self.lines, self.looks.get((column, look), []))
 
     def text(self, column: int) -> list[str]:
         """The stripped cells."""

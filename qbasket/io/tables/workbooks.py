@@ -17,7 +17,9 @@ from qbasket.errors import InputError, QBasketError
 from qbasket.extras import require
 from qbasket.io.tables.delimiters import HeaderTest, Row
 from qbasket.io.tables.limits import HEADER_LINES, MAX_BYTES, MAX_LINES, check_size
+from qbasket.io.tables.looks import Look, Looks
 from qbasket.io.tables.numbers import STORED_NUMBER, shown
+from qbasket.io.tables.strict_workbooks import as_transitional
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -38,6 +40,8 @@ class Sheet:
     title: str
     #: Where the first formula stands whose saved 0 was taken as its result.
     _first_zero: str | None = attrs.field(init=False, default=None)
+    #: Once the rows are read: the lines on which each column has each look.
+    looks: dict[tuple[int, Look], list[int]] = attrs.field(init=False, factory=dict)
 
     @property
     def epoch(self) -> datetime.date:
@@ -46,7 +50,13 @@ class Sheet:
 
     def rows_from(self, is_header: HeaderTest) -> Iterator[Row]:
         """The rows from the header on. There are none if no row near the top is a header."""
-        rows = ((line, list(map(self._result, cells, saved))) for line, cells, saved in self._cells())
+        with _damage_reported(self.name), self.book[self.title]._get_source() as source:
+            looks = Looks.of(source.read())
+        self.looks = looks.found
+        rows = (
+            (line, looks.row(line, saved, list(map(self._result, cells, saved))))
+            for line, cells, saved in self._cells()
+        )
         for line, texts in islice(rows, HEADER_LINES):
             headings = [shown(text.strip()) for text in texts]
             if any(headings) and is_header(headings):
@@ -106,6 +116,7 @@ def open_sheet(name: str, data: bytes, is_header: HeaderTest, sheet: str | int |
         with _damage_reported(name):
             unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
             check_size(name, unpacked, MAX_BYTES, "bytes once unpacked")
+            data = as_transitional(data)
             book = _load(data, saved_values=False)
         titles = _titles(name, book, sheet)
         if not titles:

@@ -1,5 +1,6 @@
 """Reading the columns of a table of trades, and keeping what is wrong with each row."""
 
+import datetime
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,8 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qbasket.analysis.books.trades import KINDS
-from qbasket.io.tables.dates import read_times
+from qbasket.analysis.books.vocabulary import KINDS
+from qbasket.errors import InputError
+from qbasket.io.tables.dates import order_shown_by, read_times, time_of_day
 from qbasket.io.tables.numbers import parse_numbers, shown, why_not_a_number
 from qbasket.io.tables.table import Table, by_row, column_key
 from qbasket.io.trades.headings import is_label
@@ -61,9 +63,50 @@ class CellReader:
             return years
         dates = np.full(len(days), np.datetime64("NaT", "D"))
         dates[dated] = days[dated].astype(np.int64)
-        if np.isnan(years).all():
-            return dates.astype("datetime64[s]")
-        return np.where(np.isnan(years), dates.astype(object), years.astype(object))
+        times = self._times_of_day(column, dated)
+        expiries = np.where(np.isnan(years), dates.astype(object), years.astype(object))
+        for row, time in times.items():
+            expiries[row] = datetime.datetime.combine(expiries[row], time)
+        if np.isnan(years).all() and not any(time.tzinfo for time in times.values()):
+            return (expiries if times else dates).astype("datetime64[s]")
+        return expiries
+
+    def _times_of_day(self, column: int, dated: NDArray[np.bool_]) -> dict[int, datetime.time]:
+        cells, codes = self.table.columns[column].distinct()
+        times, reasons = {}, {}
+        for code in np.unique(codes[dated]).tolist():
+            try:
+                if time := time_of_day(cells[code], self.table.decimal):
+                    times[code] = time
+            except ValueError:
+                reasons[code] = f"{cells[code]!r} has no valid time of day"
+        self.mark(by_row(reasons, codes), column)
+        return {row: times[codes[row]] for row in np.flatnonzero(np.isin(codes, list(times))).tolist()}
+
+    def dates_as_text(self, column: int, order: str | None, expiry_column: int) -> Cells:
+        """Text in which what is surely a date is respelt as ISO, for `price_book` to read."""
+        texts = self.plain_text(column)
+        try:
+            _, days, _ = read_times(self.table, column, order or order_shown_by(self.table, expiry_column))
+        except InputError:  # the column may only be carried, so it must not cost the file
+            return texts
+        # A bare number stays, as it may be an amount.
+        dated = ~np.isnan(days) & np.isnan(self.table.numbers(column)[0])
+        texts[dated] = days[dated].astype(np.int64).astype("datetime64[D]").astype(str).tolist()
+        return texts
+
+    def plain_text(self, column: int) -> Cells:
+        """Text whose numbers do not depend on the file's decimal mark."""
+        cells, codes = self.table.columns[column].distinct()
+        values = parse_numbers(cells, self.table.decimal)
+        for code in np.flatnonzero(~np.isnan(values)).tolist():
+            cells[code] = _plainly(shown(cells[code]), float(values[code]))
+        return _spread(cells, codes)
+
+    def numbers_or_text(self, column: int) -> Cells:
+        """Numbers, with NaN where a cell is empty, unless some cell is none."""
+        values, reasons = self.table.numbers(column)
+        return self.plain_text(column) if reasons else values
 
     def weights_or_text(self, column: int) -> Cells:
         """Weights, if the column holds no code such as 007 and at least as many numbers as words."""
@@ -75,10 +118,7 @@ class CellReader:
         counts = np.bincount(codes, minlength=len(cells))
         mostly_words = counts[words].sum() > counts[~unread].sum()
         if is_label(self.table.header[column]) or mostly_words or any(map(_CODE.fullmatch, cells)):
-            # It may yet be an asset's column, so its numbers must not depend on the file's decimal mark.
-            for code in np.flatnonzero(~unread).tolist():
-                cells[code] = _plainly(shown(cells[code]), float(values[code]))
-            return _spread(cells, codes)
+            return self.plain_text(column)  # it may yet be an asset's column
         self.mark(by_row({code: why_not_a_number(cells[code], self.table.decimal) for code in bad}, codes), column)
         values[unread] = 0.0
         values[bad] = np.nan

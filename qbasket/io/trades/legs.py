@@ -52,7 +52,7 @@ class Legs:
             notes[trade] = "; ".join(texts)
         return notes
 
-    def weights(self, asset_column: int, weight_column: int, taken: set[str]) -> dict[str, Floats]:
+    def weights(self, asset_column: int, weight_column: int, values: Floats, taken: set[str]) -> dict[str, Floats]:
         """A column for each asset, under its first spelling. ``taken`` has the folded names of the other columns."""
         reader = self.reader
         spelling_of_row, spellings = pd.factorize(reader.text(asset_column))
@@ -64,7 +64,6 @@ class Legs:
         check_size(reader.table.name, len(positions) * len(self.first_rows), MAX_CELLS, "trades times assets")
         # An empty cell has the code -1, and so takes the last entry.
         assets = np.array([*(positions.get(spelling.casefold(), -1) for spelling in spellings), -1])[spelling_of_row]
-        values = reader.numbers(weight_column)
         repeated = pd.Series(self.trade_of_row * (len(positions) + 1) + assets).duplicated().to_numpy()
         reader.mark(rows_where(spelling_of_row < 0, "is empty"), asset_column)
         reader.mark(rows_where(np.isnan(values), "is empty"), weight_column)

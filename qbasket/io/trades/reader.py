@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from qbasket.analysis.books.columns import TERMS, TRADE_TERMS
+from qbasket.analysis.books.headings import DATED_TERMS, kept_term
 from qbasket.analysis.books.source_lines import SourceLines
-from qbasket.analysis.books.trades import SALES, SIDES, TERMS, TRADE_TERMS
 from qbasket.errors import warn
 from qbasket.io.paths import as_path
 from qbasket.io.tables.dates import checked_order
 from qbasket.io.tables.files import TableFile
-from qbasket.io.tables.table import column_key
+from qbasket.io.tables.looks import Look
 from qbasket.io.trades.cells import CellReader, Cells, rows_where
+from qbasket.io.trades.doubts import doubtful_terms
 from qbasket.io.trades.headings import find_roles, is_header, is_label
+from qbasket.io.trades.layout import Layout
+from qbasket.io.trades.leg_sides import signed_weights
 from qbasket.io.trades.legs import Legs
 from qbasket.io.trades.split_trades import mark_lost_legs, mark_splits, possible_splits
 from qbasket.numerics.arrays import Ints
-
-SELLING = {*SALES, "s"}
 
 
 def read_trades(
@@ -39,8 +41,10 @@ def read_trades(
     guessed, unless ``encoding`` names it, as ``"cp1250"`` does. What was read but may be wrong is warned of.
     """
     date_order = checked_order(date_order)
-    table = TableFile(as_path(path), sheet, decimal, encoding).read(is_header, is_label, "'strike' and 'expiry'")
+    file, layout = TableFile(as_path(path), sheet, decimal, encoding), Layout()
+    table = file.read(is_header, is_label, "'strike' and 'expiry'", layout.tidy)
     roles, reader = find_roles(table), CellReader(table)
+    reader.faults |= layout.faults(table.lines)
     if "error" in roles:
         reader.faults |= {row: reason for row, reason in enumerate(table.text(roles["error"])) if reason}
     terms = {role: _term(reader, role, roles[role], date_order) for role in TRADE_TERMS if role in roles}
@@ -49,8 +53,8 @@ def read_trades(
         for column in range(len(table.header))
         if column not in roles.values() and not _is_row_number(reader, column)
     ]
-    columns, first_rows, doubts = (_by_leg if "asset" in roles else _by_asset)(reader, roles, terms, others)
-    warn([*table.doubts, *doubts])
+    columns, first_rows, doubts = (_by_leg if "asset" in roles else _by_asset)(reader, roles, terms, others, date_order)
+    warn([*table.doubts, *doubtful_terms(table, roles), *doubts])
     trades = pd.DataFrame({name: _series(name, cells) for name, cells in columns.items()}, copy=False)
     SourceLines.attach(trades, table.name, table.lines[first_rows])
     return trades
@@ -64,25 +68,30 @@ class _Book(NamedTuple):
     doubts: list[str]
 
 
-def _by_asset(reader: CellReader, roles: dict[str, int], terms: dict[str, Cells], others: list[int]) -> _Book:
+def _by_asset(
+    reader: CellReader, roles: dict[str, int], terms: dict[str, Cells], others: list[int], date_order: str | None
+) -> _Book:
     rows = np.arange(len(reader.table.lines))
-    read = [(reader.heading(column), reader.weights_or_text(column)) for column in others]
+    read = [(reader.heading(column), _other(reader, column, roles, date_order)) for column in others]
     weights_first = dict(sorted(read, key=lambda column: column[1].dtype == object))
-    _mark_sales(reader, terms, rows, None)
+    _mark_tall_trades(reader, roles)
     return _Book(terms | weights_first | {"error": _errors(reader, terms, roles, rows, rows)}, rows, [])
 
 
-def _by_leg(reader: CellReader, roles: dict[str, int], leg_terms: dict[str, Cells], others: list[int]) -> _Book:
+def _by_leg(
+    reader: CellReader, roles: dict[str, int], leg_terms: dict[str, Cells], others: list[int], date_order: str | None
+) -> _Book:
     legs = Legs.group(reader, leg_terms, roles["id"])
     terms = {role: legs.term(cells, roles[role]) for role, cells in leg_terms.items()}
-    notes = {reader.heading(column): legs.note(reader.text(column)) for column in others}
-    _mark_sales(reader, terms, legs.trade_of_row, roles["weight"])
-    weights = legs.weights(roles["asset"], roles["weight"], {*TERMS, *map(str.casefold, notes)})
+    notes = {reader.heading(column): legs.note(_other(reader, column, roles, date_order)) for column in others}
+    values = signed_weights(legs, reader.numbers(roles["weight"]), leg_terms, others)
+    weights = legs.weights(roles["asset"], roles["weight"], values, {*TERMS, *map(str.casefold, notes)})
     mark_lost_legs(legs, leg_terms)
     mark_splits(legs, terms, weights.values())
     errors = _errors(reader, terms, roles, legs.trade_of_row, legs.first_rows)
     # Where each basket gives its terms once, a leg with a mistyped id has none, and so is marked.
-    terms_once = len(legs.first_rows) == pd.notna(leg_terms["strike"]).sum() < len(legs.trade_of_row)
+    stated = pd.notna(leg_terms["strike"]) & ~reader.table.rows_with(roles["strike"], Look.MERGED_DOWN)
+    terms_once = len(legs.first_rows) == stated.sum() < len(legs.trade_of_row)
     doubts = [] if terms_once else list(possible_splits(legs, terms, weights.values(), pd.isna(errors)))
     return _Book(terms | weights | notes | {"error": errors}, legs.first_rows, doubts)
 
@@ -99,16 +108,26 @@ def _is_row_number(reader: CellReader, column: int) -> bool:
     return column == 0 and not table.header[0] and all(map(str.isdigit, table.columns[0].cells()))
 
 
-def _mark_sales(reader: CellReader, terms: dict[str, Cells], trade_of_row: Ints, weight_column: int | None) -> None:
-    """A column that says "sell" is only carried along, so it must not be all that makes a position short."""
-    for column, heading in enumerate(reader.table.header):
-        if column_key(heading) in SIDES:
-            sold = np.array([cell.casefold() in SELLING for cell in reader.table.text(column)], dtype=bool)
-            if "quantity" in terms:
-                sold &= terms["quantity"][trade_of_row] > 0
-            if weight_column is not None:
-                sold &= reader.numbers(weight_column) > 0
-            reader.mark(rows_where(sold, "says that this is sold; give it a negative quantity"), column)
+def _other(reader: CellReader, column: int, roles: dict[str, int], date_order: str | None) -> Cells:
+    """A column for `price_book` to interpret or carry. It must not depend on how the file spells numbers or dates."""
+    term, by_leg = kept_term(reader.table.header[column]), "asset" in roles
+    if term in DATED_TERMS:
+        dates = reader.dates_as_text(column, date_order, roles["expiry"])
+        if by_leg or reader.table.numbers(column)[1]:
+            return dates
+    if term == "multiplier":
+        return reader.plain_text(column) if by_leg else reader.numbers_or_text(column)
+    if by_leg or (term == "side" and reader.table.first(column, lambda cell: cell == "+")):
+        return reader.text(column)
+    return reader.weights_or_text(column)
+
+
+def _mark_tall_trades(reader: CellReader, roles: dict[str, int]) -> None:
+    """Rows that share a merged id, or else a merged strike and expiry, may be one trade or several."""
+    shared = ["id"] if "id" in roles else ["strike", "expiry"]
+    lower = np.logical_and.reduce([reader.table.rows_with(roles[role], Look.MERGED_DOWN) for role in shared])
+    reason = "is merged over several rows; give each trade one row"
+    reader.mark(rows_where(lower | np.append(lower[1:], False)[: len(lower)], reason), roles[shared[0]])
 
 
 def _errors(

@@ -109,7 +109,7 @@ def test_other_columns_are_carried_unless_they_could_be_terms(process):
     assert table["desk"].equals(frame["desk"])
 
 
-@pytest.mark.parametrize(("column", "word"), [("side", "sell"), ("B/S", "S"), ("stance", " Short"), ("is_short", True)])
+@pytest.mark.parametrize(("column", "word"), [("way", "SLD"), ("dir", "S"), ("stance", " Short"), ("is_short", True)])
 def test_a_sale_with_a_positive_quantity_is_not_valued_as_a_purchase(column, word, process):
     frame, engine = trades(**{column: [word, word, "buy", None]}, size=list("SMLS")), qb.QuadratureEngine(process)
     assert qb.price_book(frame, engine)["error"].iloc[0].startswith(f"the column {column!r} says that this is sold")

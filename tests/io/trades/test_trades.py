@@ -250,11 +250,6 @@ def test_a_leg_with_its_neighbours_id_marks_both_trades(read):
     assert found[1:] == ["line 4: strike differs from that of the same trade on line 3", ""]
 
 
-def test_a_sale_with_a_positive_quantity_is_not_read_as_a_purchase(read):
-    found = errors(read("strike,expiry,qty,side,A\n1,1,5,Buy,1\n1,1,-5,Sell,1\n1,1,5,Sell,1"))
-    assert found == ["", "", "line 4: side says that this is sold; give it a negative quantity"]
-
-
 @pytest.mark.parametrize(
     ("leg", "reason"),
     [

@@ -1,0 +1,96 @@
+"""One column of a table of trades under review, and what its cells are found to mean for their rows."""
+
+import functools
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from qbasket.analysis.books.cells import distinct_cells, is_empty, rows_by_code
+from qbasket.analysis.books.vocabulary import NOTHING, words_of
+from qbasket.checks import brief
+from qbasket.numerics.arrays import Bools, Floats, Ints
+
+
+@attrs.frozen(eq=False)
+class KnownTerms:
+    """What the main columns have already said."""
+
+    names: Collection[str]
+    assets: Sequence[str]
+    quantities: Floats
+    times: Floats
+    #: The rows with weights of both signs.
+    spreads: Bools
+    #: A cell as years from now, or an `InputError`.
+    years: Callable[[Any], float]
+
+
+@attrs.define(eq=False)
+class Findings:
+    """What the other columns add. Each fault and each doubt comes with its rows."""
+
+    bought: Bools
+    sold: Bools
+    multipliers: Floats
+    faults: list[tuple[Ints, str]] = attrs.Factory(list)
+    doubts: list[tuple[Ints, str]] = attrs.Factory(list)
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """Nothing yet, for so many rows."""
+        return cls(np.zeros(count, bool), np.zeros(count, bool), np.ones(count))
+
+
+class Review:
+    """A column's distinct cells. A row stays `open` until its cell is understood, refused or doubted."""
+
+    def __init__(self, heading: Any, cells: "pd.Series[Any]", known: KnownTerms, findings: Findings) -> None:
+        self.heading, self.known, self.findings = heading, known, findings
+        self.codes, self.cells = distinct_cells(cells)
+        self.open = ~self.where(is_empty)
+
+    @functools.cached_property
+    def words(self) -> list[list[str]]:
+        """The words of each distinct cell."""
+        return [[] if is_empty(cell) else words_of(cell) for cell in self.cells]
+
+    def where(self, test: Callable[[Any], object]) -> Bools:
+        """The rows whose cell passes a test."""
+        return np.array([bool(test(cell)) for cell in self.cells], bool)[self.codes]
+
+    def saying(self, test: Callable[[list[str]], object]) -> Bools:
+        """The rows whose cell's words pass a test."""
+        return np.array([bool(test(words)) for words in self.words], bool)[self.codes]
+
+    def only(self, vocabulary: Collection[str]) -> Bools:
+        """The rows whose cell has words, all of them from the vocabulary."""
+        return self.saying(lambda words: words and all(word in vocabulary for word in words))
+
+    def accept(self, rows: Bools) -> None:
+        """These rows need no more said of them."""
+        self.open &= ~rows
+
+    def accept_blanks(self) -> None:
+        """A dash, a zero or an N/A stands for an empty cell."""
+        self.accept(self.saying(lambda words: "".join(words) in NOTHING or not "".join(words).strip("0")))
+
+    def refuse(self, rows: Bools, statement: str) -> None:
+        """Fail those of the rows that are open. ``{cell}`` in the statement stands for each one's cell."""
+        self._report(self.findings.faults, rows, statement)
+
+    def doubt(self, rows: Bools, statement: str) -> None:
+        """As `refuse`, but the rows are priced, with a warning."""
+        self._report(self.findings.doubts, rows, statement)
+
+    def _report(self, reports: list[tuple[Ints, str]], rows: Bools, statement: str) -> None:
+        found, subject = np.flatnonzero(rows & self.open), f"the column {self.heading!r} "
+        self.accept(rows)
+        if len(found) and "{cell}" not in statement:
+            reports.append((found, subject + statement))
+        elif len(found):
+            for cell, places in zip(self.cells, rows_by_code(self.codes[found], len(self.cells)), strict=True):
+                if len(places):
+                    reports.append((found[places], subject + statement.replace("{cell}", brief.repr(str(cell)))))

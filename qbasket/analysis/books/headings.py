@@ -64,7 +64,7 @@ RECORDS |= spellings(
     "trader desk book counterparty cpty account accountno accountnumber accountid acct portfolio fund broker client "
     "customer entity legalentity region country sector exchange venue clearer owner salesperson user source ref "
     "orderid ticket isin cusip uti tradedate dealdate tradetime bookingdate entrydate timestamp tenor "
-    "premium premiumdate price tradeprice cost fee fees commission mtm marketvalue pnl"
+    "premium premiumdate price tradeprice fee fees commission mtm marketvalue pnl"
 )
 #: Columns of free text, which are harmless unless they describe another contract.
 NOTES = spellings("note notes comment comments description remark remarks memo details name label tag tags strategy")

@@ -97,8 +97,9 @@ def _read_currency(column: Review) -> None:
 
 def _read_style(column: Review) -> None:
     def is_another(words: list[str]) -> bool:
-        styles = set(styles_in(words)[0]).difference(vocabulary.STRATEGIES)
-        if {"option", "options", "opt", *KINDS}.intersection(words):  # an option on futures
+        named, others = styles_in(words)
+        styles = set(named).difference(vocabulary.STRATEGIES)
+        if others - {"basket", "spread", "crack"}:  # "Brent futures" is more likely what an option is written on
             styles.difference_update(vocabulary.LINEAR_STYLES)
         codes = set(words) - VANILLA - KINDS.keys()
         return bool(styles or (codes and codes <= vocabulary.STYLE_CODES.keys()))

@@ -37,15 +37,15 @@ def refuse_numbers(column: Review) -> None:
 def refuse_descriptions(column: Review) -> None:
     """Fail the rows whose cell says that the trade is sold, a put, of another style, or cancelled."""
     known = column.known
-    jargon = JARGON | {word for asset in known.assets for word in words_of(asset)}
+    jargon = JARGON | vocabulary.PURCHASES | {word for asset in known.assets for word in words_of(asset)}
 
     def describing(any_of: frozenset[str]) -> Bools:
         return column.saying(lambda words: any_of.intersection(words) and JARGON.issuperset(words))
 
     column.refuse(column.saying(lambda words: _exotic_styles(words) and styles_in(words)[1] <= jargon), NOT_VANILLA)
     column.refuse(column.only(DEAD), NOT_LIVE)
-    signed_by_weights = known.spreads & column.where(lambda cell: ";" in str(cell) and len(sides_of(cell)) == 2)
-    _refuse_sales(column, describing(SALES) & ~signed_by_weights)
+    legs_differ = column.where(lambda cell: ";" in str(cell) and len(sides_of(cell)) == 2)
+    _refuse_sales(column, describing(SALES) | (legs_differ & ~known.spreads))
     if "kind" not in known.names:
         _refuse_kinds(column, describing(frozenset(KINDS)) | column.only(KINDS))
         _refuse_kinds(column, column.saying({"put", "puts"}.intersection))

@@ -57,7 +57,7 @@ STYLE_CODES = {
 }
 VANILLA = spellings("european euro eur eu e vanilla plain standard basket spread crack sum option options opt otc")
 #: A cell made only of these words describes the trade, as "sell to open" does and "short of cash" does not.
-JARGON = frozenset(KINDS) | PURCHASES | SALES | VANILLA | spellings("style exercise to open close")
+JARGON = frozenset(KINDS) | SALES | VANILLA | spellings("style exercise to open close")
 
 
 def words_of(cell: Any) -> list[str]:

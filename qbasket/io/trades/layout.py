@@ -35,7 +35,7 @@ class Layout:
         if header is None:
             header, parts, rows = parts[0], parts[:1], chain(top[1:], rows)
         yield top[0][0], header
-        strike, expiry, asset = (position_of(header, role) for role in ("strike", "expiry", "asset"))
+        kind, strike, expiry, asset = (position_of(header, role) for role in ("kind", "strike", "expiry", "asset"))
         keys = list(map(_keys, parts))
         for line, cells in rows:
             if self.second_header or _cell(cells, expiry)[:1].isdigit():
@@ -44,7 +44,7 @@ class Layout:
                 if len(keys) == 2 and (lower := next(rows, None)) and _keys(lower[1]) != keys[1]:
                     self.second_header = line
                     yield lower
-            elif not _is_total(cells, [strike, expiry], asset):
+            elif not _is_total(cells, [kind, strike, expiry], asset):
                 if _heads_a_table(cells, header):
                     self.second_header = line
                 yield line, cells
@@ -93,17 +93,22 @@ def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
     """The header that two rows make together, if the lower one is a part of it."""
     if _has_numbers(lower) or _keys(upper) == _keys(lower):
         return None
-    pairs = [(above.strip(), below.strip()) for above, below in zip_longest(upper, lower, fillvalue="")]
+    pairs = [(above.strip(), below.strip(" -–")) for above, below in zip_longest(upper, lower, fillvalue="")]
     header = []
     for (above, below), (next_above, next_below) in zip(pairs, [*pairs[1:], ("", "")], strict=True):
-        spans = bool(next_below) and next_above in ("", above) and not _is_known(above)
+        over_weights = column_key(above) in WEIGHTS
+        spans = bool(next_below) and next_above in ("", above) and (over_weights or not _is_known(above))
         if not below or below == above:
             header.append(above)
-        elif not above or spans or column_key(above) in WEIGHTS:
+        elif not above or spans:
             header.append(below)
         elif _is_known(f"{above} {below}"):
             header.append(f"{above} {below}")
-        elif column_key(below) in WEIGHTS or (headings.is_unit(below) and headings.is_plain_unit(below)):
+        elif over_weights:
+            header.append(below)
+        elif headings.is_unit(below) and not headings.is_plain_unit(below):
+            header.append(f"{above} ({below})")
+        elif headings.is_unit(below) or column_key(below) in WEIGHTS:
             header.append(above)
         else:
             return None

@@ -7,7 +7,7 @@ from qbasket.analysis.books.headings import kept_term
 from qbasket.analysis.books.vocabulary import sides_of
 from qbasket.io.trades.cells import Cells, rows_where
 from qbasket.io.trades.legs import Legs
-from qbasket.numerics.arrays import Bools, Floats
+from qbasket.numerics.arrays import Floats
 
 
 def signed_weights(legs: Legs, weights: Floats, terms: dict[str, Cells], others: list[int]) -> Floats:
@@ -15,11 +15,7 @@ def signed_weights(legs: Legs, weights: Floats, terms: dict[str, Cells], others:
 
     Takes a row a leg.
     """
-    reader = legs.reader
-
-    def in_trade(rows: Bools) -> Bools:
-        return (np.bincount(legs.trade_of_row[rows], minlength=len(legs.first_rows)) > 0)[legs.trade_of_row]
-
+    reader, in_trade = legs.reader, legs.any_leg
     short = in_trade(terms["quantity"] < 0) if "quantity" in terms else np.zeros(len(weights), bool)
     for column in others:
         if kept_term(reader.table.header[column]) != "side":

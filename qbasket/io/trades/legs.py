@@ -6,7 +6,7 @@ import pandas as pd
 
 from qbasket.io.tables.limits import MAX_CELLS, MAX_COLUMNS, check_size
 from qbasket.io.trades.cells import CellReader, Cells, rows_where
-from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.arrays import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False)
@@ -51,6 +51,10 @@ class Legs:
         for trade, texts in several.items():
             notes[trade] = "; ".join(texts)
         return notes
+
+    def any_leg(self, rows: Bools) -> Bools:
+        """For each row, whether any row of its trade is among these."""
+        return (np.bincount(self.trade_of_row[rows], minlength=len(self.first_rows)) > 0)[self.trade_of_row]
 
     def weights(self, asset_column: int, weight_column: int, values: Floats, taken: set[str]) -> dict[str, Floats]:
         """A column for each asset, under its first spelling. ``taken`` has the folded names of the other columns."""

@@ -86,6 +86,7 @@ def _by_leg(
     notes = {reader.heading(column): legs.note(_other(reader, column, roles, date_order)) for column in others}
     values = signed_weights(legs, reader.numbers(roles["weight"]), leg_terms, others)
     weights = legs.weights(roles["asset"], roles["weight"], values, {*TERMS, *map(str.casefold, notes)})
+    _mark_multipliers_of_legs(legs, leg_terms, others)
     mark_lost_legs(legs, leg_terms)
     mark_splits(legs, terms, weights.values())
     errors = _errors(reader, terms, roles, legs.trade_of_row, legs.first_rows)
@@ -120,6 +121,16 @@ def _other(reader: CellReader, column: int, roles: dict[str, int], date_order: s
     if by_leg or (term == "side" and reader.table.first(column, lambda cell: cell == "+")):
         return reader.text(column)
     return reader.weights_or_text(column)
+
+
+def _mark_multipliers_of_legs(legs: Legs, leg_terms: dict[str, Cells], others: list[int]) -> None:
+    """A multiplier is the trade's only if it stands wherever the strike does."""
+    reader = legs.reader
+    for column in others:
+        if kept_term(reader.table.header[column]) == "multiplier":
+            sizes = reader.table.numbers(column)[0]
+            partial = legs.any_leg(np.isnan(sizes) & pd.notna(leg_terms["strike"])) & (sizes > 0)
+            reader.mark(rows_where(partial, "is given for only some legs; put a leg's own into its weight"), column)
 
 
 def _mark_tall_trades(reader: CellReader, roles: dict[str, int]) -> None:

@@ -40,6 +40,7 @@ def quantities(trades):
         "id,strike,expiry,quantity,Weights,\n,,,,X,Y\n" + ROW,
         "id,strike,expiry,quantity,Crude,\n,,,,X,Y\n" + ROW,
         "Trade,Strike,Expiry,Quantity,X,Y\nID,Price,Date,(lots),weight,weight\n" + ROW,
+        "id,strike,expiry,qty,asset,weight\n-,USD,-,lots,-,-\na,0,1,5,X,1\na,,,,Y,-1",
         HEADER + ",$/bbl,,bbl,,\n" + ROW,
         HEADER + ROW + "Subtotal energy,,,5,,\n,,Grand total:,5\n",
         HEADER + HEADER.upper() + ROW,
@@ -54,6 +55,15 @@ def test_a_unit_that_changes_the_numbers_is_refused(read, heading):
     term = {"E": "expiry", "S": "strike", "Q": "quantity"}[heading[0]]
     with pytest.raises(qb.InputError, match="is not understood"):
         read(HEADER.replace(term, heading) + ROW)
+
+
+def test_weights_under_a_row_that_says_percent_are_not_read_as_they_stand(read):
+    assert "'X (%)'" in priced(read(HEADER + ",,,,%,%\n" + ROW))["error"][0]
+
+
+def test_one_legs_multiplier_is_not_taken_for_the_trades(read):
+    trades = read("id,strike,expiry,asset,weight,multiplier\na,0,1,X,1,\na,0,1,Y,-1,42")
+    assert "multiplier is given for only some legs" in trades["error"][0]
 
 
 def test_a_trade_in_the_shares_of_total_is_no_total(read):

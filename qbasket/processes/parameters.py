@@ -10,7 +10,7 @@ import numpy as np
 from qbasket.checks import LARGEST_LEVEL, choice, listing, moderate, number, numbers, read_only
 from qbasket.errors import InputError
 from qbasket.extras import is_pandas
-from qbasket.market.correlation import correlation_matrix
+from qbasket.market.correlation import correlation_matrix, mirrored
 from qbasket.market.curves import VolCurve
 from qbasket.market.dates import Clock
 from qbasket.market.per_asset import frozen_argument, level, per_asset
@@ -45,7 +45,7 @@ class Parameter:
         if is_pandas(value, "DataFrame", "Series"):
             return value.copy()
         if isinstance(value, list | tuple | np.ndarray):
-            return numbers(value, name)
+            return mirrored(value, name) if self.kind == "correlation" else numbers(value, name)
         return value
 
     def read(self, value: Any, name: str, assets: Sequence[str]) -> Any:

@@ -62,7 +62,10 @@ def read_assets(file: TableFile, keys: Sequence[str], limits: Mapping[str, float
 
 
 def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
-    """The matrix in the assets' order. An empty cell takes its mirror image, or 1 on the diagonal."""
+    """The matrix in the assets' order. An empty cell takes its mirror image, or 1 on the diagonal.
+
+    The rows and columns of other assets are passed over.
+    """
     positions = _positions(assets)
 
     def position(label: str) -> int | None:
@@ -72,11 +75,13 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
         found: dict[int, int] = {}
         for index, label in enumerate(labels):
             if (asset := position(label)) is None:
-                raise InputError(f"the {axis} {brief.repr(label)} is not an asset; {suggestion(label, assets)}")
+                continue
             if found.setdefault(asset, index) != index:
                 raise InputError(f"the {axis} {label!r} comes twice; keep one")
         if missing := [name for asset, name in enumerate(assets) if asset not in found]:
-            raise InputError(f"there is no {axis} for {listing(missing)}; add it")
+            others = [label for label in labels if label and position(label) is None]
+            remedy = f"add it, or rename one of {listing(others)}" if others else "add it"
+            raise InputError(f"there is no {axis} for {listing(missing)}; {remedy}")
         return [found[asset] for asset in range(len(assets))]
 
     table = _read(
@@ -86,19 +91,29 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
         f"the assets {listing(assets)}",
     )
     with blaming(table.name):
-        others = [column for column, heading in enumerate(table.header) if position(heading) is None]
-        labels = others[0] if others else 0 if len(table.header) > len(assets) else None
+        labels = _label_column(table, position)
         numeric = [column for column in range(len(table.header)) if column != labels]
         columns = order([table.header[column] for column in numeric], "column")
-        if labels is None and len(table.lines) != len(assets):
-            raise InputError(f"it has {len(table.lines)} rows for {len(assets)} assets; give each asset one row")
+        if labels is None and len(table.lines) != len(numeric):
+            raise InputError(f"it has {len(table.lines)} rows for {len(numeric)} assets; give each asset one row")
         rows = columns if labels is None else order(table.text(labels), "row")
-        matrix = np.column_stack([_numbers(table, numeric[column])[rows] for column in columns])
+        matrix = np.column_stack([_numbers(table, numeric[column], rows=rows)[rows] for column in columns])
         matrix = np.where(np.isnan(matrix), matrix.T, matrix)
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0))
         for i, j in np.argwhere(np.isnan(matrix))[:1]:
             raise InputError(f"both cells for {assets[i]!r} and {assets[j]!r} are empty; fill one, if only with 0")
     return matrix
+
+
+def _label_column(table: Table, position: Callable[[str], int | None]) -> int | None:
+    """The column that names the rows, if one does."""
+    others = [column for column, heading in enumerate(table.header) if position(heading) is None]
+    if not others:
+        # The corner may repeat an asset's name.
+        return 0 if len(set(map(position, table.header))) < len(table.header) else None
+    matches = {column: len(set(map(position, table.text(column))) - {None}) for column in others}
+    best = max(matches, key=matches.__getitem__)
+    return best if matches[best] or len(table.header) != len(table.lines) else None
 
 
 def _read(file: TableFile, is_header: HeaderTest, is_label: Callable[[str], bool], expected: str) -> Table:
@@ -140,10 +155,13 @@ def _asset_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
     return columns
 
 
-def _numbers(table: Table, column: int, most_without_percent: float | None = None) -> Floats:
+def _numbers(
+    table: Table, column: int, most_without_percent: float | None = None, rows: list[int] | None = None
+) -> Floats:
     values, reasons = table.numbers(column)
     for row, reason in reasons.items():
-        raise InputError(f"line {table.lines[row]}, column {table.header[column]!r}: {reason}")
+        if rows is None or row in rows:
+            raise InputError(f"line {table.lines[row]}, column {table.header[column]!r}: {reason}")
     if most_without_percent is not None:
         cells = table.text(column)
         for row in np.flatnonzero(np.abs(values) > most_without_percent).tolist():

@@ -42,6 +42,8 @@ def test_asset_tables_as_people_write_them(assets, tmp_path):
         "Correlations\n;X;NA;007\nX;;0,6;-0,2\nNA;;;0,1\n007;;;\n",
         "007,NA,X,asset\n-0.2,0.6,1,X\n0.1,1,0.6,NA\n1,0.1,-0.2,007\n",
         "NA,X,007\n1,0.6,0.1\n0.6,1,-0.2\n0.1,-0.2,1\n",
+        ",Y,X,NA,007\nX,0.3,1,0.6,-0.2\nY,1,n/a,0,0\nNA,0,0.6,1,0.1\n007,,-0.2,0.1,1\n",
+        "Y,NA,X,007\n1,0,0.3,0\n0,1,0.6,0.1\n0.3,0.6,1,-0.2\n0,0.1,-0.2,1\n",
     ],
 )
 def test_correlation_tables_as_people_write_them(correlation, tmp_path):
@@ -71,7 +73,7 @@ def test_a_bad_asset_table_is_refused(old, new, message, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("NA,007", "NA,008", "column '008' is not an asset"),
+        ("NA,007", "NA,008", "no column for '007'; add it, or rename one of '008'"),
         ("007,-0.2,0.1,1\n", "", "no row for '007'"),
         ("\nNA", "\nX", "row 'X' comes twice"),
         ("0.6", "", "both cells for 'X' and 'NA' are empty"),

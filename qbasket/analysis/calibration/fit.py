@@ -19,6 +19,7 @@ from qbasket.workers import with_progress
 
 # A model price that may be off by more than this fraction of its forward or strike is warned of.
 NOTABLE_ERROR = 1e-6
+MOST_ROWS_SHOWN = 12
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -28,6 +29,7 @@ class CalibrationResult(Storable):
     #: A new process with the fitted values, on the same live market.
     process: StochasticProcess
     #: A row for each quote, on the quotes' index. Its ``difference`` is ``model_price`` less ``price``.
+    #: A quote that was left out has NaN for its ``price``.
     fit: pd.DataFrame
     #: The root mean square of the differences, in price units.
     rmse: float
@@ -43,8 +45,8 @@ class CalibrationResult(Storable):
     def __repr__(self) -> str:
         bounds = f", at_bounds=[{listing(self.at_bounds, 6)}]" if self.at_bounds else ""
         return (
-            f"CalibrationResult({type(self.process).__name__}, {len(self.fitted)} fitted to {len(self.fit)} quotes, "
-            f"rmse={self.rmse:.3g}, converged={self.converged}{bounds})"
+            f"CalibrationResult({type(self.process).__name__}, {len(self.fitted)} fitted to "
+            f"{self.fit['price'].count()} quotes, rmse={self.rmse:.3g}, converged={self.converged}{bounds})"
         )
 
 
@@ -57,6 +59,8 @@ def calibrate(
         process: The model and the values to start from. It is left as it is.
         quotes: The columns ``asset``, ``expiry``, ``strike`` and ``kind``, and in each row a ``price`` or an
             ``implied_vol``. That is Black's vol, or under an additive process Bachelier's, in price units.
+            A row with neither may have a ``bid`` and an ``ask``: their middle is fitted, weighted by one over the
+            spread. Zero and crossed quotes are left out, with a warning.
         parameters: The names of those to fit. By default, every one that a quoted price depends on.
 
     Raises:
@@ -69,7 +73,12 @@ def calibrate(
     """
     if not isinstance(process, StochasticProcess):
         raise InputError(f"process must be a StochasticProcess to start from, not {brief.repr(process)}")
-    checked = read_quotes(quotes, process)
+    every = read_quotes(quotes, process)
+    used, omissions = np.flatnonzero(every.omissions == ""), tuple(_omissions(every, process))
+    if not len(used):
+        raise InputError(f"no quote is left to fit: {omissions[0]}; give quotes above zero, with bids below asks")
+    warn(omissions)  # now, since they explain an error of too few quotes
+    checked = every.take(used)
     _check_start(process, checked)
     unknowns, blocks = choose_unknowns(process, checked, parameters)
     vector, fitted, limited = unknowns.start.copy(), *np.zeros((2, len(unknowns.start)), dtype=bool)
@@ -80,15 +89,23 @@ def calibrate(
         troubles[block] = solution.trouble
 
     result = unknowns.live_process(vector, fitted)
-    prices, errors = vanilla_prices(result.snapshot(), checked)
+    prices, errors = vanilla_prices(result.snapshot(), every)
     failures = [_failure(unknowns, block, trouble) for block, trouble in troubles.items() if trouble]
-    messages = (*failures, *_doubts(checked, errors), *_without_time_value(checked, process))
+    messages = (*failures, *_doubts(checked, errors[used]), *_without_time_value(checked, process))
     warn(messages)
-    fit, names = _fit_table(quotes, checked, prices, process.additive), np.array(unknowns.names)
-    rmse = float(np.sqrt(np.mean(fit["difference"] ** 2)))
-    return CalibrationResult(
-        result, fit, rmse, not failures, tuple(names[limited].tolist()), tuple(names[fitted].tolist()), messages
-    )
+    fit, names = _fit_table(quotes, every, prices, process.additive), np.array(unknowns.names)
+    rmse = float(np.sqrt(np.mean(fit["difference"].iloc[used] ** 2)))
+    at_bounds, moved = tuple(names[limited].tolist()), tuple(names[fitted].tolist())
+    return CalibrationResult(result, fit, rmse, not failures, at_bounds, moved, (*omissions, *messages))
+
+
+def _omissions(quotes: VanillaQuotes, process: StochasticProcess) -> Iterator[str]:
+    for reason in filter(None, dict.fromkeys(quotes.omissions.tolist())):
+        labels = quotes.labels[quotes.omissions == reason]
+        rows = ", ".join(labels[:MOST_ROWS_SHOWN]) + ", ..." * (len(labels) > MOST_ROWS_SHOWN)
+        yield f"left out {len(labels)} of {len(quotes.labels)} rows for {reason} ({rows})"
+    for asset in np.setdiff1d(quotes.assets, quotes.assets[quotes.omissions == ""]):
+        yield f"every quote on {process.market.assets[asset]!r} was left out, so it is not fitted"
 
 
 def _check_start(process: StochasticProcess, quotes: VanillaQuotes) -> None:
@@ -101,9 +118,12 @@ def _check_start(process: StochasticProcess, quotes: VanillaQuotes) -> None:
 def _search(unknowns: Unknowns, block: Block, vector: Floats) -> Iterator[Solution]:
     quotes, entries, size = block.quotes, block.entries, block.quotes.sizes.mean()
 
+    def weighted_errors(model: StochasticProcess) -> Floats:
+        return np.asarray(quotes.weights * (vanilla_prices(model, quotes)[0] - quotes.prices) / size)
+
     def residuals(point: Floats) -> Floats | None:
         vector[entries] = point
-        return unknowns.attempt(lambda model: (vanilla_prices(model, quotes)[0] - quotes.prices) / size, vector)
+        return unknowns.attempt(weighted_errors, vector)
 
     problem = Problem(residuals, unknowns.lower[entries], unknowns.upper[entries], block.typical)
     return problem.search(vector[entries])

@@ -1,7 +1,7 @@
 """Reading a table of one-asset option quotes, and checking each against the market."""
 
 import functools
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from qbasket.processes.base import StochasticProcess
 
 TERMS = ("asset", "expiry", "strike", "kind")
 LEVELS = ("price", "implied_vol")
+SIDES = ("bid", "ask")
 # A row's price and implied vol agree if the vol is off by no more than this fraction, as rounding might leave it.
 AGREEMENT = 5e-3
 ROUNDING = 1e-12
@@ -37,10 +38,15 @@ class VanillaQuotes:
     strikes: Floats
     #: 1 for a call and -1 for a put.
     signs: Floats
+    #: NaN where the quote is left out.
     prices: Floats
     spots: Floats
     forwards: Floats
     discounts: Floats
+    #: The ask less the bid, or NaN where the price did not come from them.
+    spreads: Floats
+    #: Why each quote is left out, or an empty string.
+    omissions: Any
 
     @functools.cached_property
     def smiles(self) -> list[Ints]:
@@ -51,13 +57,29 @@ class VanillaQuotes:
     @functools.cached_property
     def sizes(self) -> Floats:
         """The size of each quote's prices, which is positive even where the forward is not."""
-        sizes = np.maximum.reduce([np.abs(self.forwards), np.abs(self.strikes), self.prices])
+        sizes = np.fmax.reduce([np.abs(self.forwards), np.abs(self.strikes), self.prices])
         return np.where(sizes > 0, sizes, 1.0)
 
     @property
     def intrinsic_values(self) -> Floats:
         """What each option is worth if nothing moves."""
         return self.discounts * np.maximum(self.signs * (self.forwards - self.strikes), 0)
+
+    @functools.cached_property
+    def weights(self) -> Floats:
+        """One over each spread, scaled to a mean of 1.
+
+        A bid that equals its ask counts as its asset's tightest spread, and a plain price as its median one.
+        """
+        is_open = self.spreads > ROUNDING * self.sizes
+        if not is_open.any():
+            return np.ones(len(self.spreads))
+        spreads = self.spreads.copy()
+        for asset in np.unique(self.assets):
+            own = self.assets == asset
+            known = self.spreads[is_open & own if (is_open & own).any() else is_open]
+            spreads[own] = np.where(np.isnan(spreads[own]), np.median(known), np.maximum(spreads[own], known.min()))
+        return np.asarray(1 / spreads / np.mean(1 / spreads))
 
     def take(self, rows: Ints) -> Self:
         """Some of the rows."""
@@ -75,7 +97,7 @@ def read_quotes(table: pd.DataFrame, process: StochasticProcess) -> VanillaQuote
     _check_columns(table)
     rows: list[tuple[Any, ...]] = []
     faults: list[str] = []
-    columns = [name for name in TERMS + LEVELS if name in table.columns]
+    columns = [name for name in TERMS + LEVELS + SIDES if name in table.columns]
     for label, cells in zip(table.index, table[columns].to_dict("records"), strict=True):
         name = f"row {label!r}" if table.index.is_unique else f"row {label!r} (position {len(rows) + len(faults)})"
         try:
@@ -89,19 +111,19 @@ def read_quotes(table: pd.DataFrame, process: StochasticProcess) -> VanillaQuote
 
 
 def _check_columns(table: pd.DataFrame) -> None:
-    layout = f"the columns {listing(TERMS)}, and 'price' or 'implied_vol'"
+    layout = f"the columns {listing(TERMS)}, and 'price' or 'implied_vol', or both 'bid' and 'ask'"
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"quotes must be a DataFrame with {layout}, not {brief.repr(table)}")
     columns = list(table.columns)
-    if not set(TERMS) <= set(columns) or not set(LEVELS) & set(columns):
+    if not set(TERMS) <= set(columns) or not (set(LEVELS) & set(columns) or set(SIDES) <= set(columns)):
         raise InputError(f"quotes must have {layout}, but has {listing(columns) or 'none'}")
-    for name in (name for name in TERMS + LEVELS if columns.count(name) > 1):
+    for name in (name for name in TERMS + LEVELS + SIDES if columns.count(name) > 1):
         raise InputError(f"quotes has the column {name!r} twice; keep one")
     if table.empty:
         raise InputError("quotes has no rows; give at least one for each parameter to fit")
 
 
-def _read_row(cells: dict[Any, Any], process: StochasticProcess) -> tuple[float, ...]:
+def _read_row(cells: dict[Any, Any], process: StochasticProcess) -> tuple[Any, ...]:
     market, carry = process.market, process.market.carry()
     asset = market.position(cells["asset"])
     time = carry.clock.years(as_time(cells["expiry"], "expiry"), "expiry")
@@ -111,9 +133,10 @@ def _read_row(cells: dict[Any, Any], process: StochasticProcess) -> tuple[float,
     spot, growth = market.spots[cells["asset"]].value, float(carry.growth(np.array([[asset]]), np.array([time]))[0, 0])
     floor = _lowest_spot(process, asset, spot) * growth
     option = _Vanilla(time, strike, SIGNS[kind], spot * growth, market.discount(time), process.additive)
-    price = option.quoted_price(cells.get("price"), cells.get("implied_vol"))
-    option.check_range(price, floor, f"the {kind} on {cells['asset']!r} at strike {strike:g}")
-    return asset, time, strike, option.sign, price, spot, option.forward, option.discount
+    price, spread, omission = option.level(cells, floor)
+    if not omission:
+        option.check_range(price, floor, f"the {kind} on {cells['asset']!r} at strike {strike:g}")
+    return asset, time, strike, option.sign, price, spot, option.forward, option.discount, spread, omission
 
 
 def _lowest_spot(process: StochasticProcess, asset: int, spot: float) -> float:
@@ -131,6 +154,14 @@ def _lowest_spot(process: StochasticProcess, asset: int, spot: float) -> float:
     return min(shift, 0.0)
 
 
+class _Level(NamedTuple):
+    """What a row is quoted at, or why it is left out."""
+
+    price: float = np.nan
+    spread: float = np.nan
+    omission: str = ""
+
+
 @attrs.frozen
 class _Vanilla:
     """The terms of one row."""
@@ -142,10 +173,31 @@ class _Vanilla:
     discount: float
     additive: bool
 
+    def level(self, cells: dict[Any, Any], floor: float) -> _Level:
+        """From the price or vol, or else from the bid and ask. Vendors write 0 where they have no quote."""
+        given = {name: number(cells[name], name) for name in LEVELS if not _is_empty(cells.get(name))}
+        if any(given.values()):
+            return _Level(self.quoted_price(given.get("price") or None, given.get("implied_vol") or None))
+        if set(SIDES) <= set(cells):
+            return self.middle(cells["bid"], cells["ask"], floor)
+        if not given:
+            raise InputError("it has neither a price nor an implied_vol; give one, or remove the row")
+        return _Level(omission="a quote of zero")
+
+    def middle(self, bid: Any, ask: Any, floor: float) -> _Level:
+        bid, ask = (
+            0.0 if _is_empty(side) else number(side, name, minimum=0) for side, name in ((bid, "bid"), (ask, "ask"))
+        )
+        if not (bid and ask):
+            return _Level(omission="a bid or ask that is zero or missing")
+        if bid > ask:
+            return _Level(omission="a crossed quote, whose bid is above its ask")
+        # Deep in the money, a sound bid and ask may have their middle below the intrinsic value.
+        possible = np.clip((bid + ask) / 2, *self.price_range(floor))
+        return _Level(float(np.clip(possible, bid, ask)), ask - bid)
+
     def quoted_price(self, price: Any, vol: Any) -> float:
         if _is_empty(vol):
-            if _is_empty(price):
-                raise InputError("it has neither a price nor an implied_vol; give one, or remove the row")
             return number(price, "price")
         vol = number(vol, "implied_vol", minimum=0)
         if not self.additive and min(self.forward, self.strike) <= 0:
@@ -175,9 +227,12 @@ class _Vanilla:
             return self.discount * float(normal_calls(forward - strike, np.sqrt(variance))[0])
         return self.discount * float(black_calls(forward, strike, variance)[0])
 
-    def check_range(self, price: float, floor: float, subject: str) -> None:
+    def price_range(self, floor: float) -> tuple[float, float]:
         lowest = self.discount * max(self.sign * (self.forward - self.strike), 0)
-        highest = max(self.discount * ((self.forward if self.sign > 0 else self.strike) - floor), lowest)
+        return lowest, max(self.discount * ((self.forward if self.sign > 0 else self.strike) - floor), lowest)
+
+    def check_range(self, price: float, floor: float, subject: str) -> None:
+        lowest, highest = self.price_range(floor)
         if not lowest - self.slack <= price <= highest + self.slack:
             allowed = f"at least {lowest:.8g}" if self.additive else f"{lowest:.8g} to {highest:.8g}"
             raise InputError(

@@ -11,7 +11,11 @@ import pandas as pd
 
 from qbasket.checks import brief, listing
 from qbasket.errors import InputError
-from qbasket.numerics.arrays import Floats
+from qbasket.numerics.arrays import Bools, Floats
+
+# A step crosses a gap if it is longer than a weekend with its holidays, and than this many usual steps.
+LONGEST_HOLIDAY_DAYS = 7
+LONGEST_STEPS = 2.5
 
 
 def dated_prices(prices: "pd.DataFrame | pd.Series[Any]", name: str = "prices") -> pd.DataFrame:
@@ -38,6 +42,13 @@ def dated_prices(prices: "pd.DataFrame | pd.Series[Any]", name: str = "prices") 
         raise InputError(f"{name} has the date {date:%Y-%m-%d} twice, in rows {first} and {second}; keep one row a day")
     columns = [_floats(column, dates, f"{name} of {asset!r}") for asset, column in prices.items()]
     return pd.DataFrame(np.column_stack(columns), dates, prices.columns).sort_index()
+
+
+def spans_one_period(dates: "pd.Index[Any]") -> Bools:
+    """Whether each step between ascending dates is short of a gap."""
+    spans = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    usual = np.quantile(spans, 0.5, method="lower") if len(spans) else 0
+    return np.asarray(spans <= max(LONGEST_HOLIDAY_DAYS, LONGEST_STEPS * usual))
 
 
 def _dates(index: "pd.Index[Any]", name: str) -> pd.DatetimeIndex:

@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from qbasket.analysis.estimation.dated_prices import dated_prices
+from qbasket.analysis.estimation.dated_prices import dated_prices, spans_one_period
+from qbasket.analysis.estimation.slips import slips
+from qbasket.analysis.estimation.swapped_dates import swapped_dates
 from qbasket.checks import choice, number
 from qbasket.errors import InputError, warn
 from qbasket.market.correlation import correlation_matrix
@@ -15,17 +17,11 @@ from qbasket.numerics.arrays import Bools, Floats
 
 RETURNS = ("log", "difference")
 DAYS_PER_YEAR = 365.25
-# A return crosses a gap if it is longer than a weekend with its holidays, and than this many usual steps.
-LONGEST_HOLIDAY_DAYS = 7
-LONGEST_STEPS = 2.5
 # How far the dates may be from `periods_per_year`: a fraction, which is half as much of a vol, and a long weekend.
 FREQUENCY_TOLERANCE = 0.1
 FREQUENCY_SLACK_DAYS = 4
 # Losing more than this fraction of the longest history is warned of.
 NOTABLE_LOSS = 0.2
-# A bad price spoils two log returns. Among this many or more, two with this share of the variance are warned of.
-# Differences are not judged, since they serve prices that do such things.
-MANY_RETURNS, OUTLYING_SHARE = 50, 0.75
 
 
 def historical_vols(
@@ -33,7 +29,8 @@ def historical_vols(
 ) -> "pd.Series[float]":
     """Each asset's yearly vol: the sample deviation of the returns between its own dates.
 
-    A return across a long gap is left out, with a warning.
+    A return across a long gap is left out, with a warning. A change of units, a split, a frozen price, swapped days
+    and months, and an outlier that dominates the estimate are warned of, but not corrected.
 
     Args:
         prices: A row a date, in any order, and a column an asset, with NaN where there is no price.
@@ -45,7 +42,7 @@ def historical_vols(
         raise InputError(f"periods_per_year must be positive, such as 252 for daily prices, not {periods:g}")
     returns = choice(returns, "returns", RETURNS)
     levels = _levels(prices, returns)
-    vols, messages = [], list[str]()
+    vols, messages = [], list(swapped_dates(levels))
     for asset, column in levels.items():
         sample = _Sample.of(column.dropna().to_frame(), repr(asset), 2, messages)
         if sample.is_constant[0]:
@@ -56,8 +53,7 @@ def historical_vols(
                 f"which multiplies its vol by {np.sqrt(periods / sample.frequency):.2f}; "
                 f"pass periods_per_year={sample.frequency:.0f}"
             )
-        if returns == "log":
-            messages += sample.outliers([asset])
+        messages += sample.slips([asset], returns)
         vols.append(0.0 if sample.is_constant[0] else sample.returns.std(ddof=1) * np.sqrt(periods))
     warn(messages)
     return pd.Series(vols, levels.columns, float, "vol")
@@ -67,6 +63,7 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
     """A valid correlation matrix, of the returns between the dates on which every asset has a price.
 
     It warns if that loses over a fifth of the longest history. A return across a long gap is left out, with a warning.
+    Faults in the prices are warned of as in `historical_vols`.
 
     Args:
         prices: A row a date, in any order, and a column an asset, with NaN where there is no price.
@@ -74,7 +71,7 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
     """
     returns = choice(returns, "returns", RETURNS)
     levels = _levels(prices, returns)
-    shared, counts, messages = levels.dropna(), levels.count(), list[str]()
+    shared, counts, messages = levels.dropna(), levels.count(), list(swapped_dates(levels))
     subject = "the history that all assets share"
     if len(shared) < counts.max():
         subject += f" ({counts.idxmin()!r} has the fewest prices, {counts.min():,})"
@@ -90,8 +87,7 @@ def historical_correlation(prices: "pd.DataFrame | pd.Series[Any]", returns: str
             f"the returns of {asset!r} never vary from {shared.index[0]:%Y-%m-%d} to {shared.index[-1]:%Y-%m-%d}, "
             "so it has no correlation; check for a stale price, or leave it out"
         )
-    if returns == "log":
-        messages += sample.outliers(levels.columns)
+    messages += sample.slips(levels.columns, returns)
     count, assets = sample.returns.shape
     if count <= assets:
         messages.append(
@@ -123,6 +119,8 @@ class _Sample:
 
     #: ``(returns, assets)``.
     returns: Floats
+    #: The level from which each starts.
+    starts: Floats
     #: The date on which each ends.
     dates: "pd.Index[Any]"
     #: The calendar days that they span together.
@@ -134,8 +132,7 @@ class _Sample:
     def of(cls, levels: pd.DataFrame, subject: str, fewest: int, messages: list[str]) -> "_Sample":
         dates, values = levels.index, levels.to_numpy()
         spans = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-        usual = np.quantile(spans, 0.5, method="lower") if len(spans) else 0
-        kept = spans <= max(LONGEST_HOLIDAY_DAYS, LONGEST_STEPS * usual)
+        kept = spans_one_period(dates)
         if kept.sum() < fewest:
             period = f" from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}" if len(dates) else ""
             raise InputError(
@@ -150,21 +147,19 @@ class _Sample:
             )
         returns = np.diff(values, axis=0)[kept]
         rounding = 16 * np.finfo(float).eps * np.abs(values).max(axis=0)
-        return cls(returns, dates[1:][kept], spans[kept].sum(), np.ptp(returns, axis=0) <= rounding)
+        return cls(returns, values[:-1][kept], dates[1:][kept], spans[kept].sum(), np.ptp(returns, axis=0) <= rounding)
 
-    def outliers(self, assets: Iterable[Any]) -> Iterator[str]:
-        """A message for each asset whose two largest returns swamp the rest."""
-        for asset, returns, is_constant in zip(assets, self.returns.T, self.is_constant, strict=True):
-            if is_constant or len(returns) < MANY_RETURNS:
+    def slips(self, assets: Iterable[Any], kind: str) -> Iterator[str]:
+        """A message for each sign of a fault in an asset's prices."""
+        for column, asset in enumerate(assets):
+            if self.is_constant[column]:
                 continue
-            squares = (returns - returns.mean()) ** 2
-            largest = np.sort(np.argsort(squares)[-2:])
-            if (share := squares[largest].sum() / squares.sum()) > OUTLYING_SHARE:
-                first, second = self.dates[largest]
-                yield (
-                    f"the returns of {asset!r} on {first:%Y-%m-%d} and {second:%Y-%m-%d} make up {share:.0%} of its "
-                    "variance; check for a bad price, a split or a roll"
-                )
+            starts, returns = self.starts[:, column], self.returns[:, column]
+            if kind == "log":
+                yield from slips(asset, self.dates, returns, returns)
+            else:
+                is_positive = min(starts.min(), (starts + returns).min()) > 0
+                yield from slips(asset, self.dates, returns, np.log1p(returns / starts) if is_positive else None)
 
     @property
     def frequency(self) -> float:

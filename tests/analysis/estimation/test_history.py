@@ -32,7 +32,8 @@ def test_a_negative_price_needs_differences(estimate):
     prices.loc["2020-04-20", "B"] = -37.0
     with pytest.raises(qb.InputError, match=r"'B' on 2020-04-20 is -37.*returns=\"difference\""):
         estimate(prices)
-    from_differences = estimate(prices, "difference")
+    with pytest.warns(qb.AccuracyWarning, match="'B' on 2020-04-20 and 2020-04-21"):
+        from_differences = estimate(prices, "difference")
     with pytest.warns(qb.AccuracyWarning, match="'B' on 2020-04-20 and 2020-04-21"):
         assert np.allclose(from_differences, estimate(np.exp(prices), "log"))
 

@@ -11,6 +11,7 @@ from .analysis.estimation.history import historical_correlation as historical_co
 from .analysis.estimation.history import historical_vols as historical_vols
 from .analysis.hedging.backtest import HedgeResult as HedgeResult
 from .analysis.hedging.backtest import backtest_delta_hedge as backtest_delta_hedge
+from .analysis.implied.black_vols import black_vol as black_vol
 from .analysis.implied.inversion import implied_correlation as implied_correlation
 from .analysis.implied.inversion import implied_vol as implied_vol
 from .analysis.risk.revaluation import run_scenarios as run_scenarios

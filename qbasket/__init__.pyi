@@ -47,6 +47,7 @@ from .instruments.portfolio import Portfolio as Portfolio
 from .instruments.result import PricingResult as PricingResult
 from .io.markets.reader import load_process as load_process
 from .io.markets.writer import save_process as save_process
+from .io.prices.reader import read_prices as read_prices
 from .io.trades.reader import read_trades as read_trades
 from .market.correlation import nearest_correlation as nearest_correlation
 from .market.curves import VolCurve as VolCurve

@@ -1,0 +1,1 @@
+"""Histories of prices, as data vendors and spreadsheets save them."""

@@ -94,7 +94,7 @@ def nearest_correlation(matrix: "pd.DataFrame | ArrayLike") -> "pd.DataFrame | F
 
 
 def mirrored(value: Any, name: str, assets: Sequence[str] = ()) -> Floats:
-    """The numbers, where an empty entry of a square matrix takes its mirror image, or 1 on the diagonal."""
+    """The numbers, where an empty entry of a square matrix takes its mirror image, and an empty diagonal is 1."""
     is_nested = isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value)
     if is_nested and [len(row) for row in value] == list(range(1, len(value) + 1)):
         value = [[*row, *[np.nan] * (len(value) - len(row))] for row in value]
@@ -111,6 +111,9 @@ def mirrored(value: Any, name: str, assets: Sequence[str] = ()) -> Floats:
     labels = assets if len(assets) == len(cells) else range(len(cells))
     for i, j in np.argwhere(np.triu(gaps & gaps.T, 1))[:1]:
         raise InputError(f"{name} of {labels[i]!r} and {labels[j]!r} is empty or NaN in both triangles; fill in one")
+    if len(cells) == 1 or not gaps.diagonal().all():
+        for i in np.flatnonzero(gaps.diagonal()).tolist():
+            raise InputError(f"{name} of {labels[i]!r} with itself must be 1, not nan")
     return numbers(np.where(gaps, np.where(gaps.T, 1.0, cells.T), cells), name)
 
 

@@ -41,7 +41,19 @@ class AutoEngine(BatchEngine):
         if (sampler := laws.row(0).sampler()) is None:
             return _LastResort(process)
         paths = 2 ** (BUDGET // max(sampler.normals + sampler.uniforms, baskets.legs)).bit_length() // 2
-        return MonteCarloEngine(process, min(max(paths, FEWEST_PATHS), MOST_PATHS), self.tolerance)
+        return _WithinBudget(process, min(max(paths, FEWEST_PATHS), MOST_PATHS), self.tolerance)
+
+
+@attrs.define(eq=False)
+class _WithinBudget(MonteCarloEngine):
+    """A simulation whose paths its user did not choose, and cannot raise."""
+
+    @property
+    def label(self) -> str:
+        return MonteCarloEngine.__name__
+
+    def _more_paths(self, used: int) -> str:
+        return f"AutoEngine stops at {used:,} paths, so use MonteCarloEngine with this tolerance"
 
 
 @attrs.define(eq=False)

@@ -17,6 +17,7 @@ from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_d
 
 DEFAULT_PATHS, DEFAULT_CAP, MOST_PATHS = 2**16, 2**26, 2**34
 MOST_STEPS = 100_000
+STEP_BIAS_NOTE = "not in the standard error; to see it, use MonteCarloEngine with more steps"
 
 
 def _paths(value: float | None) -> int | None:
@@ -79,7 +80,8 @@ class MonteCarloEngine(BasketEngine):
         other = "LowerBoundEngine" if basket.law.covariance is None else "QuadratureEngine"
         warnings = simulation.tail_warnings(estimate, other)
         if self.tolerance and tolerance is not None and estimate.error > tolerance:
-            warnings.append(missed_tolerance(self.label, self.tolerance, estimate.error, tolerance) + "; raise paths")
+            missed = missed_tolerance(self.label, self.tolerance, estimate.error, tolerance)
+            warnings.append(f"{missed}; {self._more_paths(estimate.paths)}, or loosen the tolerance")
         value = estimate.value + basket.is_put * (basket.amounts.sum() - basket.strike)
         error = None if simulation.paths.sampler.steps else estimate.error
         details["paths"] = estimate.paths
@@ -93,6 +95,10 @@ class MonteCarloEngine(BasketEngine):
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule:
         return simulated_rule(baskets.row(0), self._sampling(baskets.row(0)))
+
+    def _more_paths(self, used: int) -> str:
+        """How this engine's user gets them."""
+        return f"raise paths above {used:,}"
 
     def _sampling(self, basket: Basket) -> Sampling:
         """The price's own paths. A tolerance on the price may need very few, which would not do for a Greek."""
@@ -108,7 +114,7 @@ class MonteCarloEngine(BasketEngine):
         if details["sequence"] != self.sequence and not paths.is_conditional:
             details["sequence_note"] = "pseudo-random points were used, since the process cannot take Sobol points"
         if paths.sampler.steps:
-            details |= {"steps": paths.sampler.steps, "step_bias": "not in the standard error; raise steps to see it"}
+            details |= {"steps": paths.sampler.steps, "step_bias": STEP_BIAS_NOTE}
         try:
             control = CONTROLS[self.control](basket) if self.control else []
         except (NotApplicableError, ConvergenceError) as error:

@@ -180,7 +180,7 @@ def _doubts(curve: PriceCurve, price: float, best: float, solutions: list[float]
     if any(abs(curve.value(point) - price) <= curve.error(best) for point in neighbours):
         yield (
             f"the correlation {best:.4f} may be off by more than {RESOLUTION}, which moves the price by less than its "
-            f"error, {curve.error(best):.2g}; use a more accurate engine, or a strike nearer the money"
+            f"error, {curve.error(best):.2g}; use AutoEngine with a tighter tolerance, or a strike nearer the money"
         )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from qbasket.errors import InputError
+from qbasket.io.termination import cleaning_up
 
 
 @contextlib.contextmanager
@@ -41,13 +42,10 @@ def _draft_of(path: pathlib.Path) -> Iterator[tuple[pathlib.Path, pathlib.Path, 
         if exists and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only; choose another name")
         draft = target.with_name(f".qbasket-{secrets.token_hex(8)}.tmp")
-        try:
-            with draft.open("xb") as stream:
-                if exists:  # before any data, which may be private
-                    _copy_permissions(target, draft)
-                yield target, draft, stream
-        finally:
-            draft.unlink(missing_ok=True)
+        with cleaning_up(lambda: draft.unlink(missing_ok=True)), draft.open("xb") as stream:
+            if exists:  # before any data, which may be private
+                _copy_permissions(target, draft)
+            yield target, draft, stream
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 

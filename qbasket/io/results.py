@@ -1,8 +1,10 @@
 """Writing a table of results as CSV, Excel or JSON, in which text stays text."""
 
+import contextlib
 import datetime
 import json
 import math
+import os
 import pathlib
 import re
 from collections.abc import Iterable, Iterator
@@ -15,6 +17,7 @@ from qbasket.checks import listing
 from qbasket.errors import InputError
 from qbasket.extras import require
 from qbasket.io.atomic import check_writable, replacing
+from qbasket.io.termination import cleaning_up
 
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384
 
@@ -87,10 +90,18 @@ def _write_excel(table: pd.DataFrame, stream: BinaryIO) -> None:
             text.quotePrefix = True  # so that it stays text when edited
         return text
 
-    sheet.append([cell(name) for name in header])
-    for row in _plain_rows(table):
-        sheet.append([cell(value) for value in row])
-    workbook.save(stream)
+    with cleaning_up(lambda: _remove_spool(sheet)):
+        sheet.append([cell(name) for name in header])
+        for row in _plain_rows(table):
+            sheet.append([cell(value) for value in row])
+        workbook.save(stream)
+
+
+def _remove_spool(sheet: Any) -> None:
+    """openpyxl keeps a sheet's rows in a temporary file, which it removes only on saving or at an orderly exit."""
+    if spool := getattr(getattr(sheet, "_writer", None), "out", None):
+        with contextlib.suppress(OSError):
+            os.remove(spool)
 
 
 def _write_json(table: pd.DataFrame, stream: BinaryIO) -> None:

@@ -13,13 +13,16 @@ from qbasket.analysis.risk.revaluation import run_scenarios
 from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.instruments.portfolio import Portfolio
 from qbasket.pricing.engine import PricingEngine
-from qbasket.workers import with_progress
+from qbasket.progress import with_progress
 
 
 def comparisons(lines: Sequence[BookLine], engines: Sequence[PricingEngine]) -> dict[str, pd.DataFrame]:
     """The comparison of each line that is an option."""
-    progress = with_progress(lines, len(lines), f"{len(lines):,} trades")
-    return {line.name: compare(line.option, engines) for line in progress if line.option}
+    compared = {}
+    for line in with_progress(lines, len(lines), f"{len(lines):,} trades"):
+        if line.option:
+            compared[line.name] = compare(line.option, engines)
+    return compared
 
 
 def comparison_rows(lines: Sequence[BookLine], compared: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.ledger import Ledger, Position
 from qbasket.instruments.result import PricingResult, outcome_of
 from qbasket.observer import Observable, copy_with
+from qbasket.progress import with_progress
 
 
 @attrs.define(eq=False, repr=False)
@@ -136,7 +137,7 @@ class Portfolio(Instrument):
 
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         greeks, quantities, messages = [], [], []
-        for name, (instrument, quantity) in self._positions.items():
+        for name, (instrument, quantity) in with_progress(self._positions.items(), len(self._positions), request):
             if isinstance(instrument, Portfolio) and instrument._is_empty():  # it cannot know a sensitivity's shape
                 continue
             try:
@@ -197,7 +198,7 @@ def price_all(instruments: Mapping[str, Instrument]) -> dict[str, PricingResult 
             waiting[id(instrument.engine)][id(instrument)] = name, instrument
             continue
         found[id(instrument)] = outcome_of(instrument.result)
-    for group in waiting.values():
+    for group in with_progress(waiting.values(), len(waiting), "positions"):
         names, options = zip(*group.values(), strict=True)
         changes = [option._link.changes for option in options]
         outcomes = options[0].engine._price_each(options)

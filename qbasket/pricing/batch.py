@@ -10,6 +10,7 @@ from qbasket.capabilities import has
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.settlement import LIVE
 from qbasket.pricing.baskets import Basket, Baskets, as_baskets
 from qbasket.pricing.engine import PricingEngine
@@ -101,6 +102,7 @@ class BasketEngine(BatchEngine):
     def price_calls(self, baskets: Baskets) -> Prices:
         calls = Prices.blank(len(baskets))
         for row in range(len(baskets)):
+            stop_if_abandoned()
             try:
                 calls.put(row, self.price_call(baskets.row(row)))
             except QBasketError as error:

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from qbasket.capabilities import has
 from qbasket.errors import NotApplicableError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.result import PricingResult
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.pricing.baskets import Baskets, Contracts
+from qbasket.pricing.costs import row_seconds
 from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
 from qbasket.pricing.hooks import BatchPricer, Pricer
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.rows import Row, Rows, resolve
-from qbasket.workers import in_parallel, with_progress
+from qbasket.progress import progress
+from qbasket.workers import in_parallel
 
-# Rows in a chunk: enough to hide Python's share where a row takes microseconds, and few where it takes far longer.
-QUICK_ROWS, SLOW_ROWS, QUICK_LEGS = 2048, 64, 5
+# The work in a chunk: enough to hide Python's share, and little enough to keep a bar moving and every thread busy.
+CHUNK_SECONDS = 0.128
+# The most rows in a chunk, however quick they are.
+QUICK_ROWS = 2048
 
 
 @attrs.frozen(eq=False)
@@ -39,10 +43,8 @@ class Chunk:
         return Chunk(self.places[rows], self.rows.take(rows), np.ascontiguousarray(self.spots[rows]))
 
     def cut(self, engine: Pricer) -> Iterator[Chunk]:
-        """Pieces of a size that suits the engine."""
-        legs = self.rows.assets.shape[1]
-        is_quick = has(engine, "batches") and not has(engine, "row_by_row") and has(engine.process, "parts")
-        size = QUICK_ROWS if legs <= QUICK_LEGS and is_quick else max(SLOW_ROWS * 30 // max(legs, 30), 1)
+        """Pieces of a size that suits what a row costs."""
+        size = min(max(round(CHUNK_SECONDS / row_seconds(engine, self.rows)), 1), QUICK_ROWS)
         return (self.take(slice(first, first + size)) for first in range(0, len(self.rows), size))
 
 
@@ -120,9 +122,11 @@ def price_together(engine: BatchPricer, options: Sequence[BasketOption]) -> list
             outcomes[place] = error
     chunks = [piece for group in by_form.values() for piece in _as_chunk(group, market).cut(engine)]
     priced = in_parallel(lambda chunk: price_chunk(engine, chunk).prices, chunks)
-    for chunk, prices in zip(chunks, with_progress(priced, len(chunks), f"{len(options):,} options"), strict=True):
-        for row, place in enumerate(chunk.places.tolist()):
-            outcomes[place] = prices.failures.get(row) or prices.result(row, engine.label)
+    with progress(len(chunks), f"{len(options):,} options") as stage, contextlib.closing(priced):
+        for chunk, prices in zip(chunks, priced, strict=True):
+            for row, place in enumerate(chunk.places.tolist()):
+                outcomes[place] = prices.failures.get(row) or prices.result(row, engine.label)
+            stage.done += 1
     return [outcomes[place] for place in range(len(options))]
 
 

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from qbasket.errors import InputError
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.market.correlation import ROUNDING
 from qbasket.numerics.affine.matrix_riccati import solve_riccati
 from qbasket.numerics.affine.wishart_step import linear_flow, step_wishart
@@ -94,6 +95,7 @@ class WishartProcess(SteppedProcess):
         values, finite = np.empty(len(points), complex), np.empty(len(points), bool)
         length = max(STACK_ENTRIES // size**2, 16)
         for start in range(0, len(points), length):
+            stop_if_abandoned()
             part = slice(start, start + length)
             stack = np.ascontiguousarray(points[part].T)
             with np.errstate(all="ignore"):  # past a pole

@@ -2,8 +2,12 @@
 
 import os
 import pathlib
+import shutil
+import sys
+import types
 
 import attrs
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,3 +75,90 @@ def test_a_worker_that_stops_mid_run_loses_no_row(client, tmp_path):
     pd.testing.assert_frame_equal(
         table, qb.price_book(trades(40_000), qb.QuadratureEngine(process, 1e-5)), check_exact=True
     )
+
+
+@pytest.fixture
+def spoil(client):
+    """Restarts qbasket on one worker from another folder, or with none at all, and returns the worker's address."""
+    address = min(client.nthreads())
+
+    def swap(folder):
+        ours = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == "qbasket"}
+        sys.before_swap = ours, sys.path.copy()
+        if folder:
+            sys.path.insert(0, folder)
+        else:
+            sys.modules["qbasket"] = None
+
+    def restore():
+        for name in [name for name in sys.modules if name.partition(".")[0] == "qbasket"]:
+            del sys.modules[name]
+        ours, sys.path[:] = sys.before_swap
+        sys.modules.update(ours)
+
+    def spoil(folder=None):
+        client.run(swap, folder and str(folder), workers=[address])
+        return address
+
+    yield spoil
+    client.run(restore, workers=[address])
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """The package's source in another folder."""
+    return shutil.copytree(qb.__path__[0], tmp_path / "qbasket", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def price_on(client, count=10):
+    return qb.price_book(trades(count), qb.QuadratureEngine(exchange_option()[1], 1e-5), client=client)
+
+
+def test_a_worker_without_qbasket_is_named(client, spoil):
+    with pytest.raises(qb.InputError, match=f"worker at {spoil()} cannot import qbasket.*install the same code"):
+        price_on(client)
+    with pytest.raises(qb.InputError, match="cannot import qbasket"):
+        qb.run_scenarios(exchange_option()[2], [qb.Scenario("up", spots=0.1)], client)
+
+
+def test_a_worker_with_other_code_under_the_same_version_number_is_named(client, spoil, copy):
+    with (copy / "engines" / "kirk.py").open("a") as source:
+        source.write("CHANGED = True\n")
+    with pytest.raises(qb.InputError, match=f"worker at {spoil(copy.parent)} has another version of qbasket"):
+        price_on(client)
+
+
+def test_a_worker_with_a_release_that_has_no_checksum_is_named(client, spoil, copy):
+    (copy / "release.py").unlink()
+    with pytest.raises(qb.InputError, match=f"worker at {spoil(copy.parent)} has an older version of qbasket"):
+        price_on(client)
+
+
+def test_the_same_code_in_another_folder_and_with_other_line_ends_has_the_same_checksum(client, spoil, copy):
+    source = copy / "engines" / "kirk.py"
+    source.write_bytes(source.read_bytes().replace(b"\n", b"\r\n"))
+    address = spoil(copy.parent)
+
+    def found():
+        import qbasket.release
+
+        return qbasket.release.__file__, qbasket.release.CHECKSUM
+
+    assert client.run(found)[address] == (str(copy / "release.py"), found()[1])
+
+
+def test_a_worker_that_missed_the_first_check_is_caught_by_its_task(client, spoil, monkeypatch):
+    address = spoil()
+    with monkeypatch.context() as patch, dask.annotate(workers=[address]):
+        patch.setattr(client, "run", lambda *_, **__: {})
+        with pytest.raises(qb.InputError, match=f"worker at {address} cannot import qbasket"):
+            price_on(client)
+
+
+def test_a_worker_without_the_module_of_a_users_engine_says_which(client, monkeypatch):
+    module = types.ModuleType("desk_engines")
+    module.__file__ = "desk_engines.py"
+    module.Own = type("Own", (qb.QuadratureEngine,), {"__module__": "desk_engines"})
+    monkeypatch.setitem(sys.modules, "desk_engines", module)
+    with pytest.raises(qb.InputError, match=r"lacks something that this run needs .*desk_engines"):
+        qb.price_book(trades(10), module.Own(exchange_option()[1]), client=client)

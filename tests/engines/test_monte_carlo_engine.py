@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtri
 
 import qbasket as qb
-from qbasket import workers
+from qbasket import progress
 from tests.reference import last_asset_call
 from tests.support import VarianceGammaProcess, basket_option, black_call
 
@@ -177,6 +177,6 @@ def test_a_long_run_shows_progress_only_on_a_terminal(terminal, monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", screen)
-    monkeypatch.setattr(workers, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     spread(paths=200_000).npv()
     assert ("200,000 paths" in screen.getvalue()) == terminal

@@ -1,5 +1,6 @@
 """Pricing a table of trades."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
@@ -53,8 +54,9 @@ def price_book(
     chunks = [piece for chunk in book.chunks(market.spot_values()) for piece in chunk.cut(pricer.engine)]
     results = _Results(book, market.assets, pricer.targets)
     priced = run_tasks(ChunkPricer.price, pricer, chunks, f"{len(trades):,} trades", client, pricer.takes_batches)
-    for chunk, outcome in zip(chunks, priced, strict=True):
-        results.enter(chunk, outcome)
+    with contextlib.closing(priced):
+        for chunk, outcome in zip(chunks, priced, strict=True):
+            results.enter(chunk, outcome)
     return results.table()
 
 

@@ -15,7 +15,7 @@ from qbasket.errors import InputError, warn
 from qbasket.numerics.arrays import Floats
 from qbasket.pickles import Storable
 from qbasket.processes.base import StochasticProcess
-from qbasket.workers import with_progress
+from qbasket.progress import with_progress
 
 # A model price that may be off by more than this fraction of its forward or strike is warned of.
 NOTABLE_ERROR = 1e-6

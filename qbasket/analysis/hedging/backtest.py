@@ -1,6 +1,7 @@
 """Backtesting a delta hedge."""
 
 import collections
+import contextlib
 import math
 
 import attrs
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.books.valuation import ChunkPricer
+from qbasket.analysis.cluster import run_tasks
 from qbasket.analysis.hedging.price_paths import PricePaths, historical, simulated
 from qbasket.capabilities import has
 from qbasket.checks import as_seed, brief, read_only, whole_number
@@ -21,7 +23,7 @@ from qbasket.pricing.chunks import Chunk, Priced
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.rows import Row, Rows, resolve
 from qbasket.processes.base import StochasticProcess
-from qbasket.workers import in_parallel, with_progress
+from qbasket.progress import Stage, progress
 
 MOST_PATHS, MOST_STEPS = 10_000_000, 100_000
 
@@ -112,7 +114,8 @@ def backtest_delta_hedge(
         prices = historical(history, assets, as_time(option.expiry, "expiry"), market.carry().clock)
     else:
         raise InputError("give world or history, not both")
-    result = _Hedger(pricer, terms, prices.times).run(prices, assets, keep_paths)
+    with progress(len(prices.times) - 1, f"{len(prices.times) - 1:,} hedging steps") as stage:
+        result = _Hedger(pricer, terms, prices.times).run(prices, assets, keep_paths, stage)
     warn(result.warnings)
     return result
 
@@ -126,7 +129,7 @@ class _Hedger:
     _counts: collections.Counter[str] = attrs.field(init=False, factory=collections.Counter)
     _first: dict[str, str] = attrs.field(init=False, factory=dict)
 
-    def run(self, paths: PricePaths, assets: tuple[str, ...], keep: bool) -> HedgeResult:
+    def run(self, paths: PricePaths, assets: tuple[str, ...], keep: bool, stage: Stage) -> HedgeResult:
         carry, terms, steps = self.pricer.engine.process.market.carry(), self.terms, len(self.times) - 1
         discounts, growth = carry.discounts(self.times), self._growth(self.times)
         spots = next(paths.spots)
@@ -135,14 +138,14 @@ class _Hedger:
             raise error
         premium, deltas = float(opening.prices.values[0]), np.repeat(opening.greeks["delta"], len(spots), axis=0)
         wealth, kept_spots, kept_deltas = np.full(len(spots), premium), [spots], []
-        for step, later in enumerate(with_progress(paths.spots, steps, f"{len(spots):,} hedges")):
+        for step, later in enumerate(paths.spots):
             if step:
                 found = self._price(spots, step).greeks["delta"]
                 deltas = np.where(np.isnan(found), deltas, found)
             # In today's money. A stock is bought on credit and earns its yield; a future pays its move a step later.
             paid_at = np.where(carry.is_future[terms.assets], discounts[step + 1], discounts[step])
             wealth += (deltas * (later * (growth[step] / growth[step + 1]) - spots)) @ paid_at
-            spots = later
+            spots, stage.done = later, step + 1
             if keep:
                 kept_spots.append(spots)
                 kept_deltas.append(deltas)
@@ -172,10 +175,13 @@ class _Hedger:
         row = terms._replace(strike=strike, expiry=left, leg_times=[left] * len(terms.assets))
         whole = Chunk(np.arange(count), Rows.stack([row]).take(np.zeros(count, np.int64)), spots)
         pieces, priced = list(whole.cut(self.pricer.engine)), Priced.blank(whole, self.pricer.targets)
-        spread = in_parallel if self.pricer.takes_batches else map
-        for piece, part in zip(pieces, spread(self.pricer.price, pieces), strict=True):
-            part.prices.details.clear()
-            priced.put_rows(piece.places, part)
+        parts = run_tasks(
+            ChunkPricer.price, self.pricer, pieces, f"{count:,} paths", threaded=self.pricer.takes_batches
+        )
+        with contextlib.closing(parts):
+            for piece, part in zip(pieces, parts, strict=True):
+                part.prices.details.clear()
+                priced.put_rows(piece.places, part)
         self._note("missing", {**priced.greek_failures, **priced.prices.failures}, step)
         self._note("warned", {row: messages[0] for row, messages in priced.prices.warnings.items()}, step)
         return priced

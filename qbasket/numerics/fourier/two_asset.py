@@ -15,6 +15,7 @@ import attrs
 import numpy as np
 from scipy.special import loggamma
 
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qbasket.numerics.fourier.contour import Contour, choose_contour, price_bounds
 from qbasket.numerics.fourier.one_asset import one_asset_calls
@@ -181,6 +182,7 @@ class _Lattice:
 
     def _terms(self, rows: Ints, columns: Floats) -> Complexes:
         """The integrand times the nodes' weight, doubled for the conjugate rows below 0."""
+        stop_if_abandoned()
         point, (along, across) = self.contour.point, self.contour.steps
         totals = point.sum() + 1j * along * rows[:, None]
         p = totals * self.contour.direction[0] + 1j * across * columns

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import compiled, inner
 from qbasket.numerics.jit.elementary import exp
@@ -103,6 +104,7 @@ class Split:
         """
         factors = self.rest.shape[1]
         for first, count, points, weights in _points(factors, int(self.is_tilted), start, end, plain):
+            stop_if_abandoned()
             shocks = self.rest @ points[:factors]
             if self.is_tilted:
                 _tilt(shocks, points[factors], self.amounts, self.covariance)

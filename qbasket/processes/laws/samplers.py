@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from qbasket.capabilities import has
 from qbasket.errors import InputError
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.jit.elementary import make_normal_pairs
 from qbasket.processes.laws.jumps import Jumps
@@ -109,6 +110,7 @@ class StepSampler(HookSampler):
     def _walk(self, normals_by_step: Any, paths: int) -> Floats:
         state, total = self.model.initial_state(paths), np.zeros((paths, len(self.model.market.spots)))
         for normals in normals_by_step:
+            stop_if_abandoned()
             returns, state = self.model.step(state, self.time / self.steps, normals)
             total += returns
         return self._held(total, paths)

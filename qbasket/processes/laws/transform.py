@@ -7,6 +7,7 @@ import numpy as np
 
 from qbasket.capabilities import has
 from qbasket.errors import InputError
+from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
 from qbasket.processes.laws.base import Law, Laws
 from qbasket.processes.laws.samplers import HookSampler, Sampler, StepSampler
@@ -47,6 +48,7 @@ class TransformLaw(Law):
         return np.asarray(self._raw_log_mgf(units).real)
 
     def _raw_log_mgf(self, z: Numbers) -> Complexes:
+        stop_if_abandoned()
         values = np.asarray(self._model.log_characteristic_function(-1j * self._in_market(z), self.time))
         if values.shape != z.shape[:-1]:
             raise InputError(

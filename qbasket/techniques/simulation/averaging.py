@@ -1,5 +1,6 @@
 """Averaging a payoff over paths, in chunks, with an honest error."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -22,10 +23,11 @@ from qbasket.numerics.sampling.tallies import (
     tally,
 )
 from qbasket.processes.laws.samplers import Sampler
+from qbasket.progress import with_progress
 from qbasket.techniques.bounds.half_space import HalfSpace
 from qbasket.techniques.simulation.paths import Paths
 from qbasket.techniques.simulation.rare_events import UNSEEN_PATHS, HeavyTails, RareJumps
-from qbasket.workers import in_parallel, with_progress
+from qbasket.workers import in_parallel
 
 REPLICATES = 32
 FIRST_PATHS = 2**12
@@ -155,7 +157,8 @@ class Simulation:
         """Each chunk of paths in turn, with what `measure` makes of its returns."""
         chunks, draw = self.points.chunks(self.paths, done, total), self.points.drawer(self.paths.sampler)
         measured = in_parallel(lambda chunk: (chunk, measure(draw(chunk), chunk)), chunks)
-        yield from with_progress(measured, len(chunks), f"{total:,} paths")
+        with contextlib.closing(measured):
+            yield from with_progress(measured, len(chunks), f"{total:,} paths")
 
     @property
     def _control_mean(self) -> float:

@@ -43,6 +43,7 @@ class Scenario(Storable):
     Args:
         name: Its row's label.
         spots: The fraction by which spots move, for all assets or for each: -0.1 is a fall of 10%.
+            It is a fraction of the price's size, so a negative price falls too.
         vols: The amount added to the process's ``vols``, for all assets or for each.
         correlation: The amount added to every pair's ``correlation``.
         rate: The amount added to the rate.
@@ -67,7 +68,9 @@ class Scenario(Storable):
     def market_after(self, market: MarketData) -> MarketData:
         """A separate market with the spots and the rate moved."""
         moves = _by_asset(self.spots, "spots", market.assets)
-        return market.moved({asset: market.spots[asset].value * (1 + move) for asset, move in moves.items()}, self.rate)
+        return market.moved(
+            {asset: _moved(market.spots[asset].value, move) for asset, move in moves.items()}, self.rate
+        )
 
     def parameters_after(self, model: StochasticProcess, messages: list[str]) -> dict[str, Any]:
         """The new values of a snapshot's parameters. What is to be warned of is added to `messages`."""
@@ -87,6 +90,10 @@ class Scenario(Storable):
             return None
         spots, vols = (_by_asset(getattr(self, name), name, market.assets) for name in ("spots", "vols"))
         return {asset for asset in market.assets if spots[asset] or vols[asset]}
+
+
+def _moved(spot: float, fraction: float) -> float:
+    return spot * (1 + fraction if spot >= 0 else 1 - fraction)
 
 
 def _by_asset(moves: Any, name: str, assets: tuple[str, ...]) -> dict[str, float]:

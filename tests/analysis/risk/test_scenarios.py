@@ -110,3 +110,10 @@ def test_normal_vols_excuse_only_the_moves_of_their_own_assets():
     qb.run_scenarios(portfolio, [qb.Scenario("s", vols={"Power": 5})])
     with pytest.warns(qb.AccuracyWarning, match="vols is 5"):
         qb.run_scenarios(portfolio, [qb.Scenario("s", vols={"X": 5})])
+
+
+@pytest.mark.parametrize(("spot", "move", "after"), [(-40, -0.1, -44), (-40, 0.25, -30), (40, -0.1, 36)])
+def test_a_spot_moves_by_a_fraction_of_its_size(spot, move, after):
+    market = qb.MarketData({"WTI": spot}, rate=0.0, futures=["WTI"])
+    sure_call = qb.BasketOption({"WTI": 1}, -100, 0.25, engine=qb.BachelierEngine(qb.BachelierProcess(market, 5)))
+    assert qb.run_scenarios(sure_call, [qb.Scenario("move", spots=move)]).iloc[0, 0] == pytest.approx(after - spot)

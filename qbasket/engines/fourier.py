@@ -13,8 +13,10 @@ from qbasket.pricing.hooks import FixedRule
 from qbasket.pricing.remedies import use_another_engine
 from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 
-# Bumped prices are this much tighter than the price, if that one took no more nodes than this.
-BUMP_TIGHTENING, FEW_NODES = 1e-3, 2**15
+# Bumped prices are this many digits tighter than the price, or than the default tolerance if that is tighter.
+BUMP_DIGITS, DEFAULT_TOLERANCE = 4, 1e-6
+# The nodes of a transform whose cost is 1. Below the first figure the digits are cheap; past the second none is added.
+FEW_NODES, MANY_NODES = 2**15, 2**20
 
 
 @attrs.define(eq=False)
@@ -32,7 +34,7 @@ class FourierEngine(BasketEngine):
         tolerance: The error allowed, as a fraction of the gross notional ``Σ |wᵢ Sᵢ|``.
     """
 
-    tolerance: float = attrs.field(default=1e-6, converter=as_tolerance)
+    tolerance: float = attrs.field(default=DEFAULT_TOLERANCE, converter=as_tolerance)
 
     needs = ("exponential",)
 
@@ -50,12 +52,21 @@ class FourierEngine(BasketEngine):
         return PricingResult(value, error, warnings=missed)
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
-        """A lattice that changes under a bump steps the price within its tolerance, so bumps take a tighter one."""
+        """A lattice that changes under a bump steps the price within its tolerance, so bumps take a tighter one.
+
+        Gamma divides that step by the bump's square. Only a transform that decays slowly stops short of all the digits.
+        """
         basket = baskets.row(0)
-        allowed = self.tolerance * basket.notional / basket.discount
-        if baskets.legs > 2 or basket.law.additive or _invert(basket, allowed)[2] > FEW_NODES:
+        if baskets.legs > 2 or basket.law.additive:
             return None
-        return FixedRule(lambda bumped: _invert(bumped, BUMP_TIGHTENING * allowed)[0])
+        loosest = min(self.tolerance, DEFAULT_TOLERANCE) * basket.notional / basket.discount
+        digits = 0
+        while digits < BUMP_DIGITS:
+            work = _invert(basket, loosest / 10**digits)[2] * basket.law.transform_cost
+            if work > MANY_NODES:
+                break
+            digits = BUMP_DIGITS if work <= FEW_NODES else digits + 1
+        return FixedRule(lambda bumped: _invert(bumped, loosest / 10**digits)[0])
 
 
 def _invert(basket: Basket, allowed: float) -> tuple[float, float, int]:

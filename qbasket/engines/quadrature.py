@@ -1,5 +1,6 @@
 """Exact prices by conditioning on one Gaussian factor."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import cast
@@ -77,11 +78,10 @@ class QuadratureEngine(BatchEngine):
         slopes = Slopes.blank(len(baskets), baskets.legs, curved)
         if jumps := _summable_jumps(baskets.laws.jumps):
             slopes = Mixture.likely(jumps, self.tolerance).slopes(rows, jumps, self.tolerance, curved)
-        for row in np.flatnonzero(np.isnan(slopes.probabilities).any(axis=1)).tolist():
-            slopes.probabilities[row], curvatures = simulated_slopes(baskets.row(row), self._sampling)
-            if slopes.curvatures is not None:
-                slopes.curvatures[row] = curvatures
-        return slopes.as_derivatives()
+        if not np.isnan(slopes.probabilities).any():
+            return slopes.as_derivatives()
+        others = [_filled_by_simulation(slopes, baskets, other) for other in self._sampling.replicates()]
+        return attrs.evolve(_filled_by_simulation(slopes, baskets, self._sampling), replicates=others)
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule:
         rows, jumps = gaussian_rows(baskets), baskets.laws.jumps
@@ -131,6 +131,15 @@ class QuadratureEngine(BatchEngine):
                 continue
             _simulate_row(baskets.row(row), tolerances[row], calls, row)
         return calls
+
+
+def _filled_by_simulation(known: Slopes, baskets: Baskets, sampling: Sampling) -> CallDerivatives:
+    slopes = copy.deepcopy(known)
+    for row in np.flatnonzero(np.isnan(slopes.probabilities).any(axis=1)).tolist():
+        slopes.probabilities[row], curvatures = simulated_slopes(baskets.row(row), sampling)
+        if slopes.curvatures is not None:
+            slopes.curvatures[row] = curvatures
+    return slopes.as_derivatives()
 
 
 def _simulate_row(basket: Basket, tolerance: float, calls: Prices, row: int) -> None:

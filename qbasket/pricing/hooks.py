@@ -1,6 +1,6 @@
 """What the framework asks of an engine, and what an engine's optional hooks give back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Protocol, Self
 
 import attrs
@@ -35,6 +35,8 @@ class CallDerivatives(Storable):
     warnings: Mapping[int, str] = attrs.field(factory=dict)
     #: The calls themselves. A vanilla's follow from its first derivatives, since it is homogeneous in them.
     values: Floats | None = attrs.field(default=None, kw_only=True)
+    #: If these were sampled: the same from independent sets of paths, as many in all, which show their noise.
+    replicates: Sequence["CallDerivatives"] = attrs.field(default=(), kw_only=True)
 
     @classmethod
     def of_payoff(cls, baskets: Baskets) -> Self:
@@ -60,6 +62,8 @@ class FixedRule:
     price_call: Callable[[Basket], float]
     #: Whether a short bump of a parameter can make a sampled path jump.
     noisy: bool = False
+    #: If it samples: the same on independent sets of paths, as many in all, which show a Greek's noise.
+    replicates: Sequence["FixedRule"] = attrs.field(default=(), kw_only=True)
 
 
 class Pricer(Protocol):

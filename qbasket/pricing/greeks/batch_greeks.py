@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -17,7 +17,15 @@ from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.greeks import bumps
 from qbasket.pricing.greeks.chain_rule import NoHookError, Tangent
 from qbasket.pricing.greeks.ranges import impossible_deltas
-from qbasket.pricing.greeks.repricers import BatchRepricer
+from qbasket.pricing.greeks.repricers import NOISY_STEP, BatchRepricer
+from qbasket.pricing.greeks.steadiness import (
+    SAMPLING_CAUSE,
+    STEP_CAUSE,
+    Steadiest,
+    Yardstick,
+    at_stretches,
+    doubt_warnings,
+)
 from qbasket.pricing.hooks import BatchPricer, CallDerivatives, Wanted
 from qbasket.processes.base import StochasticProcess
 
@@ -57,6 +65,11 @@ class Input:
         leg_axes = {"per_asset": 1, "correlation": 2}.get(declared[name].kind, 0)
         return cls(request, name, True, "covariances", leg_axes, () if leg_axes else np.shape(getattr(model, name)))
 
+    @property
+    def label(self) -> str:
+        """The Greek in words."""
+        return self.request.replace(SENSITIVITY, "sensitivity to ")
+
     def shape(self, legs: int) -> tuple[int, ...]:
         """The shape of one row's Greek."""
         return (legs,) * self.leg_axes + self.own_shape
@@ -91,8 +104,7 @@ class BatchGreeks:
         """``(rows, ...)``. A row that has no such Greek is NaN, with its reason in `failures`."""
         values = self._find(target, method)
         if target.request == "delta":
-            for row, message in impossible_deltas(self.engine.label, self.baskets, values):
-                self.warnings.setdefault(row, message)
+            self._warn(np.arange(len(values)), impossible_deltas(self.engine.label, self.baskets, values))
         return values
 
     def _find(self, target: Input, method: Method) -> Floats:
@@ -134,11 +146,14 @@ class BatchGreeks:
                 return None
             tangents.append(tangent)
         if target.wanted not in ("amounts", "weights"):
-            self.warnings.update((int(rows[row]), message) for row, message in tangent.derivatives.warnings.items())
+            self._warn(rows, tangent.derivatives.warnings.items())
         try:
-            return target.by_chain_rule(tangent)
+            values = target.by_chain_rule(tangent)
         except NoHookError:
             return None
+        others = [target.by_chain_rule(Tangent(live, other)) for other in tangent.derivatives.replicates]
+        self._check_sampling(live, rows, target, values, others)
+        return values
 
     def _differentiate(self, live: Baskets, wanted: Wanted) -> Tangent | None:
         engine = self.engine.method_for(live)
@@ -153,10 +168,34 @@ class BatchGreeks:
             return np.nan
         part = self.baskets.take(rows)
         reprice = self._once(rows.tobytes(), lambda: BatchRepricer(self.engine.method_for(part), part))
-        values = target.by_bumping(reprice)
+        # A closed form has no noise, and bends on the scale that its step was chosen for.
+        is_numerical = has(reprice.engine, "row_by_row") or (reprice.keeps_rules and not part.laws.is_gaussian)
+        values = self._by_checked_bumps(reprice, rows, target) if is_numerical else target.by_bumping(reprice)
         for row in rows[~np.isfinite(values.reshape(len(rows), -1)).all(axis=1)].tolist():
             self.failures[row] = no_room(target, reprice.error)
         return values
+
+    def _by_checked_bumps(self, reprice: BatchRepricer, rows: Ints, target: Input) -> Floats:
+        # Too short a step makes no sampled path jump, and gives a Greek that is steady and wrong.
+        moves_jumps = target.wanted == "covariances" and target.name not in ("vols", "correlation")
+        may_shorten = reprice.step < NOISY_STEP or not moves_jumps
+        best = Steadiest.of(target.by_bumping, reprice, Yardstick.of(target.name, reprice.baskets), may_shorten)
+        others = [at_stretches(target.by_bumping, other, best.stretches) for other in reprice.replicates()]
+        self._warn(rows, doubt_warnings(self.engine.label, target.label, best.doubts, STEP_CAUSE))
+        self._check_sampling(reprice.baskets, rows, target, best.values, others)
+        return best.values
+
+    def _check_sampling(self, part: Baskets, rows: Ints, target: Input, values: Floats, others: list[Floats]) -> None:
+        if others:
+            doubts = Yardstick.of(target.name, part).sampling_doubts(values, others)
+            self._warn(rows, doubt_warnings(self.engine.label, target.label, doubts, SAMPLING_CAUSE))
+
+    def _warn(self, rows: Ints, messages: Iterable[tuple[int, str]]) -> None:
+        """A row keeps a warning for each Greek."""
+        for place, message in messages:
+            known = self.warnings.setdefault(row := int(rows[place]), message)
+            if message not in known:
+                self.warnings[row] = f"{known}; {message}"
 
     def _once(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self._found:
@@ -171,9 +210,9 @@ def payoff_greek(baskets: Baskets, target: Input) -> Floats:
 
 def no_hook(engine: str, target: Input, baskets: Baskets) -> NotApplicableError:
     """The error for ``method="analytic"`` where there is no hook."""
-    what = target.request.replace(SENSITIVITY, "sensitivity to ")
     return NotApplicableError(
-        f"{engine} has no analytic {what} for this option under {baskets.laws.model_name}; use method='auto' or 'bump'"
+        f"{engine} has no analytic {target.label} for this option under {baskets.laws.model_name}; "
+        "use method='auto' or 'bump'"
     )
 
 

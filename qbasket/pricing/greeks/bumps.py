@@ -47,6 +47,10 @@ class Repricer(Protocol):
         """The part of itself by which a parameter or the expiry should move."""
 
     @property
+    def stretch(self) -> float:
+        """The multiple of their usual steps by which the other inputs should move."""
+
+    @property
     def sees_whole_market(self) -> bool:
         """Whether a correlation matrix must stay valid for the assets that are not held too."""
 
@@ -63,12 +67,12 @@ class Repricer(Protocol):
 
 def delta(reprice: Repricer) -> Floats:
     """``(rows, legs)``."""
-    return _by_leg(reprice, "spots", _spot_steps(reprice.baskets))
+    return _by_leg(reprice, "spots", _spot_steps(reprice))
 
 
 def gamma(reprice: Repricer) -> Floats:
     """``(rows, legs, legs)``, from moves of each leg alone and of each pair together."""
-    steps = _spot_steps(reprice.baskets)
+    steps = _spot_steps(reprice)
     count, legs = steps.shape
     first, second = np.triu_indices(legs)
     moves = np.maximum(np.eye(legs)[first], np.eye(legs)[second])
@@ -90,13 +94,13 @@ def theta(reprice: Repricer) -> Floats:
 
 def rho(reprice: Repricer) -> Floats:
     """A parallel shift of the rate's curve."""
-    rows, step = np.arange(len(reprice.baskets)), _rate_step(reprice.baskets)
+    rows, step = np.arange(len(reprice.baskets)), _rate_step(reprice)
     return slope(lambda n: reprice(Bump(rows, rate=n * step)), step)
 
 
 def dividend_yields(reprice: Repricer) -> Floats:
     """``(rows, legs)``."""
-    slopes, step = np.zeros(reprice.baskets.spots.shape), _rate_step(reprice.baskets)
+    slopes, step = np.zeros(reprice.baskets.spots.shape), _rate_step(reprice)
     for asset, rows, legs in _holders(reprice.baskets):
         slopes[rows, legs] = slope(lambda n, a=asset, r=rows: reprice(Bump(r, yields={a: n * step})), step)  # type: ignore[misc]
     return slopes
@@ -105,7 +109,7 @@ def dividend_yields(reprice: Repricer) -> Floats:
 def strike(reprice: Repricer) -> Floats:
     """``(rows,)``."""
     baskets = reprice.baskets
-    steps = (_spot_steps(baskets) * np.abs(baskets.contracts.weights)).max(axis=1)
+    steps = (_spot_steps(reprice) * np.abs(baskets.contracts.weights)).max(axis=1)
     return slope(lambda n: reprice(Bump(np.arange(len(baskets)), strikes=n * steps)), steps)
 
 
@@ -113,8 +117,8 @@ def weights(reprice: Repricer) -> Floats:
     """``(rows, legs)``. No weight is stepped across 0, where an engine's formula may change."""
     baskets = reprice.baskets
     sizes = np.abs(baskets.contracts.weights)
-    levels = np.abs(baskets.spots) + _deviations(baskets)[:, None] / sizes.max(axis=1, keepdims=True) + 1e-300
-    steps = (_spot_steps(baskets) * sizes).max(axis=1, keepdims=True) / levels
+    levels = np.abs(baskets.spots) + deviations(baskets)[:, None] / sizes.max(axis=1, keepdims=True) + 1e-300
+    steps = (_spot_steps(reprice) * sizes).max(axis=1, keepdims=True) / levels
     return _by_leg(reprice, "weights", steps, stays_signed=baskets.contracts.weights)
 
 
@@ -172,7 +176,7 @@ def _correlation(reprice: Repricer, name: str) -> Floats:
     assets, matrix = baskets.contracts.assets, getattr(baskets.contracts.model, name)
     blocks = matrix if reprice.sees_whole_market else matrix[assets[:, :, None], assets[:, None, :]]
     room = float(np.linalg.eigvalsh(blocks).min())
-    step = min(max(room / 100, SHORTEST_CORRELATION_STEP), LONGEST_CORRELATION_STEP)
+    step = reprice.stretch * min(max(room / 100, SHORTEST_CORRELATION_STEP), LONGEST_CORRELATION_STEP)
     if room < 3 * step:
         # At a singular matrix a pair may be unable to move either way, so room is made first.
         matrix = (1 - 4 * step) * matrix + 4 * step * np.eye(len(matrix))
@@ -212,24 +216,28 @@ def _holders(baskets: Baskets) -> Iterator[tuple[int, Ints, Ints]]:
         yield asset, rows, legs
 
 
-def _spot_steps(baskets: Baskets) -> Floats:
+def _spot_steps(reprice: Repricer) -> Floats:
     """A price bends on the scale of the basket's standard deviation, which for a tight spread is far below a spot."""
+    baskets = reprice.baskets
     contracts = baskets.contracts
-    steps = SPOT_STEP * _deviations(baskets)[:, None] / np.abs(contracts.weights * contracts.growth)
+    steps = SPOT_STEP * deviations(baskets)[:, None] / np.abs(contracts.weights * contracts.growth)
     if baskets.laws.additive:
-        return np.asarray(np.maximum(steps, SHORTEST_SPOT_STEP * np.maximum(np.abs(baskets.spots), 1)))
+        return np.asarray(
+            reprice.stretch * np.maximum(steps, SHORTEST_SPOT_STEP * np.maximum(np.abs(baskets.spots), 1))
+        )
     risky = baskets.spots - contracts.shifts
-    return np.asarray(np.clip(steps, SHORTEST_SPOT_STEP * risky, LONGEST_SPOT_STEP * risky))
+    return np.asarray(reprice.stretch * np.clip(steps, SHORTEST_SPOT_STEP * risky, LONGEST_SPOT_STEP * risky))
 
 
-def _rate_step(baskets: Baskets) -> float:
+def _rate_step(reprice: Repricer) -> float:
     """A step that moves no forward by more than its spot's step would."""
+    baskets = reprice.baskets
     times, levels = baskets.laws.times, np.maximum(np.abs(baskets.spots), 1e-300)
-    fractions = np.minimum(_spot_steps(baskets) / levels, LONGEST_SPOT_STEP).min(axis=1)
-    return float(min((fractions / np.maximum(times, 1e-9)).min() / 4, 1e-2))
+    fractions = np.minimum(_spot_steps(reprice) / levels / reprice.stretch, LONGEST_SPOT_STEP).min(axis=1)
+    return reprice.stretch * float(min((fractions / np.maximum(times, 1e-9)).min() / 4, 1e-2))
 
 
-def _deviations(baskets: Baskets) -> Floats:
+def deviations(baskets: Baskets) -> Floats:
     """Each basket's standard deviation, to first order in the returns."""
     laws = baskets.laws
     exposures = baskets.contracts.weights if laws.additive else baskets.amounts

@@ -31,6 +31,7 @@ class Tangent:
     #: Whether the price does not depend on the law at all.
     is_payoff: bool = False
     step: float = 1e-5
+    stretch: float = 1.0
     sees_whole_market: bool = False
     keeps_rules: bool = False
 

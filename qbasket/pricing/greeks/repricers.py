@@ -45,7 +45,10 @@ class BatchRepricer:
     baskets: Baskets
     #: The last reason for a missing price.
     error: QBasketError | None = None
-    _rules: list[FixedRule | None] = attrs.field(init=False)
+    stretch: float = 1.0
+    _rules: list[FixedRule | None] = attrs.field()
+    #: Which of its replicates stands in for each sampled rule, if any does.
+    _replicate: int | None = None
 
     @_rules.default
     def _fix_rules(self) -> list[FixedRule | None]:
@@ -69,7 +72,13 @@ class BatchRepricer:
         return has(self.engine, "fixed_rule")
 
     def about(self, parameters: Mapping[str, Any]) -> Self:
-        return type(self)(self.engine, bumped(self.baskets, Bump(np.arange(len(self.baskets)), parameters=parameters)))
+        moved = bumped(self.baskets, Bump(np.arange(len(self.baskets)), parameters=parameters))
+        return type(self)(self.engine, moved, replicate=self._replicate)
+
+    def replicates(self) -> list[Self]:
+        """The same on other random numbers, if any rule draws them."""
+        count = max((len(rule.replicates) for rule in self._rules if rule), default=0)
+        return [attrs.evolve(self, replicate=number) for number in range(count)]
 
     def __call__(self, bump: Bump) -> Floats:
         values, step = np.full(len(bump.rows), np.nan), max(SLICE_SIZE // self.baskets.legs**2, 1)
@@ -89,6 +98,8 @@ class BatchRepricer:
         calls = Prices.blank(len(baskets))
         for row in np.flatnonzero(baskets.states == LIVE).tolist():
             rule, basket = self._rules[owners[row]], baskets.row(row)
+            if rule and rule.replicates and self._replicate is not None:
+                rule = rule.replicates[self._replicate]
             calls.values[row] = (
                 rule.price_call(basket) if rule else self.engine.price_calls(basket.as_batch()).values[0]
             )
@@ -112,6 +123,7 @@ class CopyRepricer:
     error: QBasketError | None = None
     sees_whole_market: bool = True
     keeps_rules: bool = False
+    stretch: float = 1.0
 
     def about(self, parameters: Mapping[str, Any]) -> Self:
         return self

@@ -1,6 +1,7 @@
 """Derivatives of a simulated call, from a smooth payoff. Bumping a kinked one, or a control's edge, gives noise."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 
 import attrs
@@ -17,6 +18,10 @@ from qbasket.techniques.simulation.averaging import PathRun, Points, Simulation
 from qbasket.techniques.simulation.paths import Paths
 
 PILOT_PATHS = 1024
+# The independent sets of paths that show a Greek's noise.
+NOISE_REPLICATES = 8
+# A kernel is at least this part of the way from the strike to the nearest hundredth of the paths.
+LEAST_REACH = 1 / 8
 
 
 @attrs.frozen
@@ -32,6 +37,11 @@ class Sampling:
         """With no control."""
         paths = Paths.of(basket, conditional, self.steps)
         return Simulation(paths, Points.suiting(paths.sampler, self.seed, self.sobol))
+
+    def replicates(self) -> list["Sampling"]:
+        """As many paths again, in independent sets."""
+        paths = max(self.paths // NOISE_REPLICATES, 1)
+        return [attrs.evolve(self, paths=paths, seed=self.seed ^ (1 + number)) for number in range(NOISE_REPLICATES)]
 
 
 def simulated_slopes(basket: Basket, sampling: Sampling) -> tuple[Floats, Floats]:
@@ -50,7 +60,9 @@ def simulated_slopes(basket: Basket, sampling: Sampling) -> tuple[Floats, Floats
         law.is_gaussian or basket.amounts @ law.covariance @ basket.amounts > bandwidth**2
     ):
         return _conditional(sampling.simulation(basket, conditional=True), sampling.paths)
-    return _by_kernel(plain, sampling.paths, bandwidth)
+    # Under a sharply peaked law the quartiles are so close that no path would fall within the kernel.
+    nearest = float(np.quantile(np.abs(pilot - basket.strike), 0.01))
+    return _by_kernel(plain, sampling.paths, max(bandwidth, LEAST_REACH * nearest))
 
 
 def _conditional(simulation: Simulation, paths: int) -> tuple[Floats, Floats]:
@@ -86,7 +98,12 @@ def _by_kernel(simulation: Simulation, paths: int, bandwidth: float) -> tuple[Fl
 
 
 def simulated_derivatives(baskets: Sequence[Basket], samplings: Sequence[Sampling]) -> CallDerivatives:
-    """`simulated_slopes` for each row."""
+    """`simulated_slopes` for each row, with their replicates."""
+    others = zip(*(sampling.replicates() for sampling in samplings), strict=True)
+    return attrs.evolve(_derivatives(baskets, samplings), replicates=[_derivatives(baskets, other) for other in others])
+
+
+def _derivatives(baskets: Sequence[Basket], samplings: Sequence[Sampling]) -> CallDerivatives:
     probabilities, curvatures = map(np.array, zip(*map(simulated_slopes, baskets, samplings), strict=True))
     halves = None if baskets[0].law.covariance is None else curvatures / 2
     return CallDerivatives(probabilities[:, :-1], -probabilities[:, -1], curvatures, halves)
@@ -101,10 +118,11 @@ def simulated_rule(basket: Basket, sampling: Sampling) -> FixedRule:
         with contextlib.suppress(ConvergenceError):
             bounds = [best_lower_bound(base.paths.basket)]
 
-    def price_call(moved: Basket) -> float:
+    def price_call(drawn: Sampling, moved: Basket) -> float:
         paths = base.paths.moved(moved.opposite() if moved.is_put else moved)
         control = [on_the_same_set(paths.basket, bound) for bound in bounds]
-        value = attrs.evolve(base, paths=paths, control=control).mean(sampling.paths)
+        value = Simulation(paths, attrs.evolve(base.points, seed=drawn.seed), control).mean(drawn.paths)
         return float(value + moved.is_put * (moved.amounts.sum() - moved.strike))
 
-    return FixedRule(price_call, noisy=not basket.law.is_gaussian)
+    others = [FixedRule(functools.partial(price_call, other)) for other in sampling.replicates()]
+    return FixedRule(functools.partial(price_call, sampling), noisy=not basket.law.is_gaussian, replicates=others)

@@ -5,16 +5,17 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.lower_bound import inversion_warnings
+from qbasket.engines.lower_bound import blur_rule, inversion_warnings
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Bools, Floats, Numbers
 from qbasket.numerics.fourier.two_asset import two_asset_call
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
+from qbasket.pricing.hooks import FixedRule
 from qbasket.pricing.prices import Prices
 from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
-from qbasket.techniques.bounds.half_space import GeometricMeans
+from qbasket.techniques.bounds.half_space import GeometricMeans, HalfSpace
 from qbasket.techniques.gaussian.exact_calls import GaussianRows, by_product_rule
 
 # For the exact geometric spread, as a fraction of the gross notional.
@@ -45,9 +46,8 @@ class ArithmeticGeometricEngine(BasketEngine):
         return calls
 
     def price_call(self, basket: Basket) -> PricingResult:
-        means, amounts, strike = GeometricMeans.of(basket), basket.amounts, basket.strike
-        long_gap = max(float(np.maximum(amounts, 0).sum() - np.maximum(means.amounts, 0).sum()), 0.0)
-        short_gap = max(float(np.minimum(means.amounts, 0).sum() - np.minimum(amounts, 0).sum()), 0.0)
+        means, strike = GeometricMeans.of(basket), basket.strike
+        long_gap, short_gap = _gaps(basket.amounts, means)
         at_strike = means.payoff(strike)
         shifted = at_strike if long_gap == short_gap else means.payoff(strike - long_gap + short_gap)
         call, error = at_strike.value, at_strike.error
@@ -61,6 +61,22 @@ class ArithmeticGeometricEngine(BasketEngine):
             details={"long_gap": basket.discount * long_gap, "short_gap": basket.discount * short_gap},
             warnings=inversion_warnings(self.label, basket, max(error, at_strike.error, shifted.error)),
         )
+
+    def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
+        return blur_rule(baskets.row(0), _shifted_payoff, assured=False)
+
+
+def _gaps(amounts: Floats, means: GeometricMeans) -> tuple[float, float]:
+    """The expected shortfalls of the long and the short mean."""
+    long_gap = np.maximum(amounts, 0).sum() - np.maximum(means.amounts, 0).sum()
+    short_gap = np.minimum(means.amounts, 0).sum() - np.minimum(amounts, 0).sum()
+    return max(float(long_gap), 0.0), max(float(short_gap), 0.0)
+
+
+def _shifted_payoff(basket: Basket) -> HalfSpace:
+    means = GeometricMeans.of(basket)
+    long_gap, short_gap = _gaps(basket.amounts, means)
+    return means.payoff(basket.strike - long_gap + short_gap)
 
 
 def _exact_spread(means: GeometricMeans, strike: float, tolerance: float) -> tuple[float, float]:

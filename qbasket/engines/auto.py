@@ -60,6 +60,9 @@ class _WithinBudget(MonteCarloEngine):
 class _LastResort(LowerBoundEngine):
     """The bound, with a warning that it is not the price that was asked for."""
 
+    # A warning changes no number, so the hook still holds.
+    fixed_rule = LowerBoundEngine.fixed_rule
+
     @property
     def label(self) -> str:
         return LowerBoundEngine.__name__

@@ -1,20 +1,25 @@
 """A lower bound from an approximate exercise set."""
 
+from collections.abc import Callable
+
 import attrs
 
 from qbasket.checks import choice
+from qbasket.errors import QBasketError
 from qbasket.instruments.result import PricingResult
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
-from qbasket.pricing.hooks import CallDerivatives, Wanted
+from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_simulation
 from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
 from qbasket.techniques.approximate_slopes import row_by_row
-from qbasket.techniques.bounds.half_space import DIRECTIONS, best_lower_bound, lower_bound_slopes
+from qbasket.techniques.bounds.half_space import DIRECTIONS, HalfSpace, best_lower_bound, lower_bound_slopes
 
 # As a fraction of the gross notional: a numerical error worth a warning.
 NOTABLE_ERROR = 1e-5
+# The same, for the blur of an inversion that is cut short.
+LEAST_BLUR = 1e-12
 
 
 def inversion_warnings(label: str, basket: Basket, error: float) -> tuple[str, ...]:
@@ -25,6 +30,24 @@ def inversion_warnings(label: str, basket: Basket, error: float) -> tuple[str, .
         f"{label} has a numerical error of up to {fraction:.2g} of the notional, because the characteristic function "
         f"decays slowly; its bounds allow for that and still hold, but for a closer price {use_simulation(basket.law)}",
     )
+
+
+def blur_rule(basket: Basket, payoff: Callable[[Basket], HalfSpace], assured: bool) -> FixedRule | None:
+    """Where the inversion is blurred, bumps price it with and without the blur's leading effect.
+
+    That effect is smooth, so no change of step would show it. The price is the `assured` value, or else the other.
+    """
+    if basket.law.is_gaussian:
+        return None
+    try:
+        today = payoff(basket)
+    except QBasketError:  # its price fails too, and gives the reason
+        return None
+    if abs(today.assured + today.error - today.value) <= LEAST_BLUR * basket.notional:
+        return None
+    blurred, mended = (lambda moved: payoff(moved).assured), (lambda moved: payoff(moved).value)
+    own, other = (blurred, mended) if assured else (mended, blurred)
+    return FixedRule(own, replicates=[FixedRule(other)])
 
 
 def _direction(value: str) -> str:
@@ -68,6 +91,9 @@ class LowerBoundEngine(BasketEngine):
         }
         warnings = inversion_warnings(self.label, basket, payoff.error)
         return PricingResult(payoff.assured, lower_bound=payoff.assured, details=details, warnings=warnings)
+
+    def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
+        return blur_rule(baskets.row(0), lambda basket: best_lower_bound(basket, self.direction), assured=True)
 
     def differentiate_calls(self, baskets: Baskets, wanted: Wanted) -> CallDerivatives | None:
         if wanted == "amounts" or (wanted == "weights" and self.direction != "weights"):

@@ -63,6 +63,7 @@ class FixedRule:
     #: Whether a short bump of a parameter can make a sampled path jump.
     noisy: bool = False
     #: If it samples: the same on independent sets of paths, as many in all, which show a Greek's noise.
+    #: If not, it may have one: the same at another accuracy.
     replicates: Sequence["FixedRule"] = attrs.field(default=(), kw_only=True)
 
 

@@ -108,3 +108,11 @@ def test_more_paths_remove_the_warning():
     with pytest.warns(qb.AccuracyWarning, match="more paths"):
         few.gamma()
     assert many.gamma().to_numpy() == pytest.approx(exact.gamma().to_numpy(), rel=0.025)
+
+
+@pytest.mark.parametrize("engine", [qb.LowerBoundEngine, qb.ArithmeticGeometricEngine])
+def test_a_bound_warns_of_a_gamma_that_its_blur_spoils(engine):
+    """A day's variance-gamma law is nearly an atom, and the strike lies close to it."""
+    process = SampledVarianceGamma(qb.MarketData({"A": 77.949, "B": 78.0}, rate=0.0), [0.373, 0.391], 0.9915, 0.260)
+    with pytest.warns(qb.AccuracyWarning, match=f"the gamma from {engine.__name__} may be .* rough here"):
+        qb.BasketOption({"A": 1, "B": -1}, 0, 1.42 / 365, engine=engine(process)).gamma()

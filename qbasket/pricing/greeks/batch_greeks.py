@@ -19,6 +19,7 @@ from qbasket.pricing.greeks.chain_rule import NoHookError, Tangent
 from qbasket.pricing.greeks.ranges import impossible_deltas
 from qbasket.pricing.greeks.repricers import NOISY_STEP, BatchRepricer
 from qbasket.pricing.greeks.steadiness import (
+    ROUGH_CAUSE,
     SAMPLING_CAUSE,
     STEP_CAUSE,
     Steadiest,
@@ -187,8 +188,9 @@ class BatchGreeks:
 
     def _check_sampling(self, part: Baskets, rows: Ints, target: Input, values: Floats, others: list[Floats]) -> None:
         if others:
+            cause = SAMPLING_CAUSE if len(others) > 1 else ROUGH_CAUSE
             doubts = Yardstick.of(target.name, part).sampling_doubts(values, others)
-            self._warn(rows, doubt_warnings(self.engine.label, target.label, doubts, SAMPLING_CAUSE))
+            self._warn(rows, doubt_warnings(self.engine.label, target.label, doubts, cause))
 
     def _warn(self, rows: Ints, messages: Iterable[tuple[int, str]]) -> None:
         """A row keeps a warning for each Greek."""

@@ -26,6 +26,7 @@ CONFIDENCE = 2.0
 Differences = Callable[[Repricer], Floats]
 
 STEP_CAUSE = "it changes with the step of its bump, since the price is too noisy or bends too sharply here"
+ROUGH_CAUSE = "it changes with the accuracy of the price, which is rough here; compare with another engine"
 SAMPLING_CAUSE = "it changes with the random numbers; compare with MonteCarloEngine on more paths, or another engine"
 
 
@@ -59,8 +60,11 @@ class Yardstick:
         return np.asarray(np.nan_to_num(error / np.maximum(size, NEGLIGIBLE), nan=np.inf, posinf=np.inf))
 
     def sampling_doubts(self, values: Floats, replicates: Sequence[Floats]) -> Floats:
-        """From the Greek on other paths, as many in all. Their mean shows a bias that depends on the paths too."""
-        noise = CONFIDENCE * np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates))
+        """From the Greek on other paths, as many in all. Their mean shows a bias that depends on the paths too.
+
+        A lone replicate is the Greek at another accuracy, and shows the bias alone.
+        """
+        noise = CONFIDENCE * np.std(replicates, axis=0, ddof=len(replicates) > 1) / np.sqrt(len(replicates))
         return self.doubts(np.maximum(noise, np.abs(np.mean(replicates, axis=0) - values)), values)
 
 

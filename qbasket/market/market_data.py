@@ -10,11 +10,15 @@ import numpy as np
 from qbasket.checks import FrozenMapping, brief, choice, labelled, listing, number
 from qbasket.errors import InputError
 from qbasket.extras import pd
-from qbasket.market.carry import Carry, Rate
+from qbasket.market.calendars import Days, as_holidays
+from qbasket.market.carry import Carry, Dividend, Rate
 from qbasket.market.curves import YieldCurve
+from qbasket.market.dated_values import as_dividends, as_fixings
 from qbasket.market.dates import DAY_COUNTS, Clock, DateLike, TimeLike, as_moment, as_time
-from qbasket.market.per_asset import frozen_argument, level, per_asset, unknown_asset
+from qbasket.market.futures_curves import Curves, Listing, as_curves
+from qbasket.market.per_asset import by_contract, frozen_argument, level, per_asset, unknown_asset
 from qbasket.market.percentages import HIGHEST_RATE, warn_of_percentages
+from qbasket.market.quanto import as_quantos
 from qbasket.market.quote import Quote, current
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.observer import Observable, copy_with, observables_in
@@ -61,6 +65,25 @@ def _valuation_date(value: DateLike | None) -> datetime.date | None:
     return None if value is None else as_moment(value, "valuation_date")
 
 
+def _dividends_to_come(paid: Mapping[Any, Any], asset: str, is_future: bool, clock: Clock) -> list[Dividend]:
+    if is_future and paid:
+        raise InputError(f"{asset!r} is a future, whose price already allows for dividends; take its dividends out")
+    dividends = [
+        Dividend(
+            clock.years(day, f"an ex-date of {asset!r}"), number(current(amount), f"a dividend of {asset!r}", 0), day
+        )
+        for day, amount in paid.items()
+    ]
+    return sorted((dividend for dividend in dividends if dividend.years > 0), key=lambda dividend: dividend.years)
+
+
+def _relisted(market: "MarketData", _: Any, curves: Curves | None) -> Curves | None:
+    twin = copy_with(market, {"contracts": curves, "_listing": Listing(market.assets, curves or {})})
+    twin._check_contracts(None, curves)
+    market._listing = twin._listing
+    return curves
+
+
 def _day_count(value: str) -> str:
     return choice(value, "day_count", DAY_COUNTS)
 
@@ -76,6 +99,11 @@ class MarketData(Observable):
         futures: The assets whose quote is a futures price. Their forward is the quote.
         valuation_date: Needed only where an expiry or a pillar is a date. It may have a time of day.
         day_count: ``"ACT/365F"``, ``"ACT/360"``, ``"ACT/ACT"``, ``"30/360"`` or ``"30E/360"``.
+        fixings: Past prices: a DataFrame of dates by name, or ``{name: {date: price}}``.
+        holidays: The weekdays that are not business days: dates for all, or ``{name: dates}``.
+        contracts: Futures curves, as ``{curve: {contract: last trading day}}``. Each contract is one of the spots.
+        dividends: Cash dividends, as ``{asset: {ex-date: amount}}``.
+        quantos: ``{asset: Quanto(rate, fx_vol, correlation)}``, for foreign assets paid one for one in our currency.
 
     >>> market = qb.MarketData({"Brent": 82.0, "Shell": 30.0}, rate=0.03, futures=["Brent"])
     >>> market.forwards(1.0).round(2).to_dict()
@@ -88,12 +116,19 @@ class MarketData(Observable):
     futures: Collection[str] = attrs.field(default=(), converter=_futures)
     valuation_date: DateLike | None = attrs.field(default=None, converter=_valuation_date)
     day_count: str = attrs.field(default="ACT/365F", converter=_day_count)
-    _names: tuple[str, ...] = attrs.field(init=False)
+    fixings: Any = attrs.field(default=None, converter=as_fixings, kw_only=True)
+    holidays: Any = attrs.field(default=None, converter=as_holidays, kw_only=True)
+    contracts: Any = attrs.field(
+        default=None, converter=as_curves, kw_only=True, on_setattr=[attrs.setters.convert, _relisted]
+    )
+    dividends: Any = attrs.field(default=None, converter=as_dividends, kw_only=True)
+    quantos: Any = attrs.field(default=None, converter=as_quantos, kw_only=True)
+    _listing: Listing = attrs.field(init=False)
     _positions: dict[str, int] = attrs.field(init=False)
 
-    @_names.default
-    def _list_the_assets(self) -> tuple[str, ...]:
-        return tuple(self.spots)
+    @_listing.default
+    def _list_the_assets(self) -> Listing:
+        return Listing(tuple(self.spots), self.contracts or {})
 
     @_positions.default
     def _number_the_assets(self) -> dict[str, int]:
@@ -110,18 +145,50 @@ class MarketData(Observable):
 
     @futures.validator
     def _check_futures(self, _: Any, names: Collection[str]) -> None:
-        self.positions(names, "futures")
+        self.positions([name for name in names if name not in self._listing.members], "futures")
+
+    @contracts.validator
+    def _check_contracts(self, _: Any, curves: Curves | None) -> None:
+        today: Any = self.valuation_date
+        for curve, contracts in (curves or {}).items():
+            for name, last_day in contracts.items():
+                if name not in self._positions and (today is None or last_day >= today):
+                    raise InputError(
+                        f"the contract {name!r} of {curve!r} trades until {last_day}, but has no spot; add one"
+                    )
+
+    @holidays.validator
+    def _check_holidays(self, _: Any, holidays: Any) -> None:
+        known = [*self.assets, *self._listing.curves, *self._listing.curve_of]
+        for name in sorted(holidays.keys() - set(known)) if isinstance(holidays, Mapping) else ():
+            raise unknown_asset(name, known, "holidays")
+
+    @dividends.validator
+    def _check_dividends(self, _: Any, dividends: Any) -> None:
+        self._by_position(dividends, "dividends")
+
+    @quantos.validator
+    def _check_quantos(self, _: Any, quantos: Any) -> None:
+        self._by_position(quantos, "quantos")
+
+    @property
+    def listing(self) -> Listing:
+        """The assets and the curves."""
+        return self._listing
 
     @property
     def assets(self) -> tuple[str, ...]:
         """The assets' names, in the market's order."""
-        return self._names
+        return self._listing.assets
 
     def forwards(self, t: TimeLike) -> "pd.Series[float]":
         """Each asset's forward for a year fraction or a date."""
-        everything = np.arange(len(self._positions))[None]
-        growth = self.carry().growth(everything, np.array([self.horizon(t)]))[0]
-        return pd.Series(self.spot_values() * growth, index=self.assets, name="forward")
+        carry, spots, years = self.carry(), self.spot_values(), self.horizon(t)
+        everything, times = np.arange(len(spots))[None], np.full((1, len(spots)), years)
+        dividends = carry.dividend_values(everything, times)[0]
+        for position in np.flatnonzero((dividends > 0) & (dividends >= spots)).tolist():
+            raise carry.excess_dividends(self.assets[position], position, spots[position], years)
+        return pd.Series((spots - dividends) * carry.growth(everything, times)[0], index=self.assets, name="forward")
 
     def discount(self, t: TimeLike) -> float:
         """The discount factor for a year fraction or a date."""
@@ -146,7 +213,15 @@ class MarketData(Observable):
 
     def quotes(self, positions: Iterable[int]) -> list[Quote]:
         """The spots at these positions."""
-        return [self.spots[self._names[position]] for position in positions]
+        return [self.spots[self._listing.assets[position]] for position in positions]
+
+    def holidays_of(self, name: str) -> Days:
+        """The holidays of an asset or a curve. A contract has its curve's."""
+        if not isinstance(self.holidays, Mapping):
+            return self.holidays or ()
+        return tuple(
+            day for key in {name, self._listing.curve_of.get(name, name)} for day in self.holidays.get(key, ())
+        )
 
     def spot_values(self) -> Floats:
         """Every spot as it is now, in the market's order."""
@@ -162,7 +237,16 @@ class MarketData(Observable):
         """A separate market with some new spots, and amounts added to the rate and to yields by position."""
         carry = self.carry().shifted(rate, yields or {})
         levels = {asset: spots.get(asset, quote.value) for asset, quote in self.spots.items()}
-        changes = {"spots": _spots(levels), "rate": _rate(carry.rate), "dividend_yields": carry.dividend_yields}
+        changes: dict[str, Any] = {
+            "spots": _spots(levels),
+            "rate": _rate(carry.rate),
+            "dividend_yields": carry.dividend_yields,
+        }
+        if self.quantos:
+            changes["quantos"] = FrozenMapping({name: quanto.now() for name, quanto in self.quantos.items()})
+        if self.dividends and any(observables_in([self.dividends])):
+            amounts = {name: {day: current(x) for day, x in paid.items()} for name, paid in self.dividends.items()}
+            changes["dividends"] = as_dividends(amounts)
         return copy_with(self, changes)
 
     def _snapshot(self) -> Carry:
@@ -172,30 +256,58 @@ class MarketData(Observable):
             return rate.in_years(clock) if isinstance(rate, YieldCurve) else float(current(rate))
 
         is_future = np.zeros(len(self._positions), dtype=bool)
-        is_future[self.positions(self.futures)] = True
+        curves = self._listing.curves
+        last_trading = {
+            self._positions[name]: clock.years(curves[curve][name], f"the last trading day of {name!r}")
+            for curve, names in self._listing.members.items()
+            for name in names
+        }
+        is_future[
+            [*self.positions([name for name in self.futures if name not in curves], "futures"), *last_trading]
+        ] = True
         yields, faults = self._yields(self.dividend_yields), {}
         for position, asset in enumerate(self._positions):
             try:
                 yields[position] = now(yields[position])
             except InputError as error:  # it fails only the options that hold the asset
                 faults[position] = f"dividend_yields of {asset!r}: {error}"
-        return Carry(clock, now(self.rate), tuple(yields), is_future, faults)
+        dividends, foreign_rates, fx_loadings = {}, {}, {}
+        for position, paid in self._by_position(self.dividends, "dividends").items():
+            try:
+                dividends[position] = _dividends_to_come(paid, self.assets[position], is_future[position], clock)
+            except InputError as error:
+                faults[position] = str(error)
+        for position, quanto in self._by_position(self.quantos, "quantos").items():
+            try:
+                quanto = quanto.now()
+                foreign_rates[position], fx_loadings[position] = now(quanto.rate), quanto.correlation * quanto.fx_vol
+            except InputError as error:
+                faults[position] = f"quantos of {self.assets[position]!r}: {error}"
+        dividends = {position: paid for position, paid in dividends.items() if paid}
+        extras = dividends, foreign_rates, fx_loadings, last_trading
+        return Carry(clock, now(self.rate), tuple(yields), is_future, faults, *extras)
+
+    def _by_position(self, entries: Mapping[str, Any] | None, name: str) -> dict[int, Any]:
+        spread = by_contract(entries or {}, self._listing.members)
+        return {self.position(asset, name): entry for asset, entry in spread.items()}
 
     def _yields(self, values: Any) -> list[Any]:
-        entries = per_asset(values, self.assets, "dividend_yields", default=0.0)
+        entries = per_asset(values, self.assets, "dividend_yields", 0.0, self._listing.members)
         return [
             level(entry, f"dividend_yields of {asset!r}", YieldCurve)
             for asset, entry in zip(self.assets, entries, strict=True)
         ]
 
     def _stored(self) -> dict[str, Any]:
-        return {name: value for name, value in super()._stored().items() if name not in ("_names", "_positions")}
+        return {name: value for name, value in super()._stored().items() if name not in ("_listing", "_positions")}
 
     def _sources(self) -> Iterator[Observable]:
-        return observables_in([self.rate, self.dividend_yields])
+        quantos = [attrs.astuple(quanto, recurse=False) for quanto in (self.quantos or {}).values()]
+        return observables_in([self.rate, self.dividend_yields, self.dividends, quantos])
 
     def _spot_quotes(self, assets: Collection[str] | None) -> list[Observable]:
-        names = self.spots if assets is None else assets
+        members = self._listing.members
+        names = self.spots if assets is None else [asset for name in assets for asset in members.get(name, (name,))]
         return [self.spots[asset] for asset in names if asset in self._positions]
 
     def __repr__(self) -> str:

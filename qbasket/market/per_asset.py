@@ -21,12 +21,15 @@ def frozen_argument(value: Any, name: str) -> Any:
     return tuple(value) if isinstance(value, Sequence) and not isinstance(value, str) else value
 
 
-def per_asset(value: Any, assets: Sequence[str], name: str, default: Any = None) -> list[Any]:
-    """One entry for each asset, in their order."""
+def per_asset(
+    value: Any, assets: Sequence[str], name: str, default: Any = None, curves: Mapping[str, Sequence[str]] | None = None
+) -> list[Any]:
+    """One entry for each asset, in their order. The name of one of `curves` stands for all its contracts."""
     value = frozen_argument(value, name)
     if isinstance(value, Mapping):
+        value = by_contract(value, curves or {})
         for unknown in sorted(value.keys() - set(assets)):
-            raise unknown_asset(unknown, assets, name)
+            raise unknown_asset(unknown, [*assets, *(curves or ())], name)
         if default is None and (missing := [asset for asset in assets if asset not in value]):
             raise InputError(f"{name} has no value for {listing(missing)}; give one for every asset")
         return [value.get(asset, default) for asset in assets]
@@ -38,6 +41,14 @@ def per_asset(value: Any, assets: Sequence[str], name: str, default: Any = None)
             )
         return list(value)
     return [value] * len(assets)
+
+
+def by_contract(entries: Mapping[str, Any], curves: Mapping[str, Sequence[str]]) -> Mapping[str, Any]:
+    """The entries, with each curve's given to those of its contracts that have none of their own."""
+    if not curves:
+        return entries
+    shared = {contract: entry for name, entry in entries.items() for contract in curves.get(name, ())}
+    return shared | {name: entry for name, entry in entries.items() if name not in curves}
 
 
 def level(

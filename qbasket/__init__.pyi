@@ -41,6 +41,8 @@ from .errors import InputError as InputError
 from .errors import NotApplicableError as NotApplicableError
 from .errors import QBasketError as QBasketError
 from .errors import QBasketWarning as QBasketWarning
+from .instruments.average import Average as Average
+from .instruments.basket_forward import BasketForward as BasketForward
 from .instruments.basket_option import BasketOption as BasketOption
 from .instruments.instrument import Instrument as Instrument
 from .instruments.portfolio import Portfolio as Portfolio
@@ -53,6 +55,7 @@ from .market.correlation import nearest_correlation as nearest_correlation
 from .market.curves import VolCurve as VolCurve
 from .market.curves import YieldCurve as YieldCurve
 from .market.market_data import MarketData as MarketData
+from .market.quanto import Quanto as Quanto
 from .market.quote import Quote as Quote
 from .pricing.batch import BasketEngine as BasketEngine
 from .pricing.batch import BatchEngine as BatchEngine
@@ -61,6 +64,7 @@ from .processes.bachelier import BachelierProcess as BachelierProcess
 from .processes.base import StochasticProcess as StochasticProcess
 from .processes.black_scholes import BlackScholesProcess as BlackScholesProcess
 from .processes.displaced_jump import DisplacedJumpDiffusionProcess as DisplacedJumpDiffusionProcess
+from .processes.forward_curve import ForwardCurveProcess as ForwardCurveProcess
 from .processes.huang_kou import HuangKouProcess as HuangKouProcess
 from .processes.jump_diffusion import JumpDiffusionProcess as JumpDiffusionProcess
 from .processes.mean_reverting_jump import MeanRevertingJumpProcess as MeanRevertingJumpProcess

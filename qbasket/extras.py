@@ -27,6 +27,11 @@ def is_pandas(value: object, *classes: str) -> bool:
     return any(isinstance(value, getattr(sys.modules.get("pandas"), name, ())) for name in classes)
 
 
+def is_pandas_gap(value: object) -> bool:
+    """Whether the value is ``pandas.NA``."""
+    return "pandas" in sys.modules and value is sys.modules["pandas"].NA
+
+
 class _Pandas:
     """Stands in for the module until one of its names is read."""
 
@@ -41,4 +46,4 @@ if TYPE_CHECKING:
 else:
     pd = _Pandas()
 
-__all__ = ["MissingExtraError", "is_pandas", "pd", "require"]
+__all__ = ["MissingExtraError", "is_pandas", "is_pandas_gap", "pd", "require"]

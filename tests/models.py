@@ -10,6 +10,7 @@ DIFFUSION = {"vols": [0.3, 0.2, 0.4], "correlation": CORRELATION}
 #: The parameters of each class, for the assets X, Y and Z of `sample_market`.
 PARAMETERS = {
     qb.BlackScholesProcess: DIFFUSION | {"vols": [qb.VolCurve([0.5, 2.0], [0.35, 0.3]), 0.2, 0.4]},
+    qb.ForwardCurveProcess: DIFFUSION | {"reversion_speeds": 1.2, "long_term_ratios": 0.5},
     qb.BachelierProcess: DIFFUSION | {"vols": [30.0, 20.0, 20.0]},
     qb.DisplacedJumpDiffusionProcess: DIFFUSION
     | {"shifts": [10.0, -15.0, 0.0], "jump_intensities": [0.5, 1.0, 0.0], "jump_means": -0.1, "jump_vols": 0.15},

@@ -33,14 +33,14 @@ class AutoEngine(BatchEngine):
         if laws.additive and laws.is_gaussian:
             return BachelierEngine(process)
         if not laws.additive:
-            has_parts = laws.covariances is not None
+            has_parts = laws.has_gaussian_part
             if has_parts and (baskets.legs > 2 or all(isinstance(jumps, NormalJumps) for jumps in laws.jumps)):
                 return QuadratureEngine(process, self.tolerance)
-            if baskets.legs <= 2:
+            if baskets.legs <= 2 and laws.has_transform:
                 return FourierEngine(process, self.tolerance)
         if (sampler := laws.row(0).sampler()) is None:
             return _LastResort(process)
-        paths = 2 ** (BUDGET // max(sampler.normals + sampler.uniforms, baskets.legs)).bit_length() // 2
+        paths = 2 ** (BUDGET // max(sampler.cost, baskets.legs)).bit_length() // 2
         return _WithinBudget(process, min(max(paths, FEWEST_PATHS), MOST_PATHS), self.tolerance)
 
 

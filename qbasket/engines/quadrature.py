@@ -17,6 +17,8 @@ from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 from qbasket.processes.laws.jumps import Jumps, NormalJumps
+from qbasket.processes.laws.parts import JumpDiffusionLaws
+from qbasket.techniques.gaussian.chains import ChainRows, suits_chains
 from qbasket.techniques.gaussian.exact_calls import (
     BUDGET,
     GaussianRows,
@@ -41,7 +43,8 @@ class QuadratureEngine(BatchEngine):
     over every exercise interval. What is left is smooth. Gauss-Hermite rules integrate it for a few assets,
     and scrambled Sobol points with control variates for more. The rule is refined until the error estimate
     is within the tolerance; if that would take more than a few seconds, the engine stops and warns.
-    Jumps are summed over their counts, or sampled along with the lesser factors.
+    Jumps are summed over their counts, or sampled along with the lesser factors. Over many dates only the factors
+    that matter are kept, and the error allows for the rest.
 
     Reference: Choi (2018).
 
@@ -55,24 +58,31 @@ class QuadratureEngine(BatchEngine):
     needs = ("exponential", "gaussian_part")
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        rows = gaussian_rows(baskets)
-        if baskets.laws.jumps:
-            calls = self._with_jumps(baskets, rows)
+        if suits_chains(baskets):
+            calls = ChainRows.of(baskets, self.tolerance).calls()
+        elif baskets.laws.jumps:
+            calls = self._with_jumps(baskets, gaussian_rows(baskets))
         else:
+            rows = gaussian_rows(baskets)
             calls, finished = by_product_rule(rows, self.tolerance)
             if finished:
                 return calls
             finish_by_sampling(rows, self.tolerance, calls)
-        tolerances = rows.tolerances(self.tolerance)
+        tolerances = self.tolerance * baskets.notionals / baskets.contracts.discounts
         for row in (~(calls.errors <= tolerances)).nonzero()[0].tolist():
-            if error := _too_volatile(baskets, rows, row):
+            if error := _too_volatile(baskets, row):
                 calls.fail(row, error)
             else:
                 calls.warn(row, missed_tolerance(self.label, self.tolerance, calls.errors[row], tolerances[row]))
         return calls
 
     def differentiate_calls(self, baskets: Baskets, wanted: Wanted) -> CallDerivatives:
-        rows, curved = with_a_strike(gaussian_rows(baskets)), wanted in ("curvatures", "covariances")
+        curved = wanted in ("curvatures", "covariances")
+        if suits_chains(baskets):
+            if curved:
+                gaussian_rows(baskets)  # which refuses more legs than a matrix can hold
+            return ChainRows.of(baskets, self.tolerance).slopes(curved).as_derivatives()
+        rows = with_a_strike(gaussian_rows(baskets))
         if not baskets.laws.jumps:
             return exact_slopes(rows, self.tolerance, curved).as_derivatives()
         slopes = Slopes.blank(len(baskets), baskets.legs, curved)
@@ -84,8 +94,8 @@ class QuadratureEngine(BatchEngine):
         return attrs.evolve(_filled_by_simulation(slopes, baskets, self._sampling), replicates=others)
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule:
-        rows, jumps = gaussian_rows(baskets), baskets.laws.jumps
-        price = self._mixture_rule(rows, jumps) if jumps else self._gaussian_rule(rows)
+        jumps = baskets.laws.jumps
+        price = self._mixture_rule(gaussian_rows(baskets), jumps) if jumps else self._gaussian_rule(baskets)
         if price is None:
             return simulated_rule(baskets.row(0), self._sampling)
 
@@ -97,8 +107,11 @@ class QuadratureEngine(BatchEngine):
 
         return FixedRule(price_call)
 
-    def _gaussian_rule(self, rows: GaussianRows) -> Callable[[Baskets], Floats]:
+    def _gaussian_rule(self, baskets: Baskets) -> Callable[[Baskets], Floats]:
         """One row's product rule, or else its Sobol points."""
+        if suits_chains(baskets):
+            return ChainRows.of(baskets, self.tolerance).pricer()
+        rows = gaussian_rows(baskets)
         plans = Plans.of(rows, self.tolerance)
         price = plans.pricer(rows) if plans.found.all() else sampled_pricer(rows, self.tolerance)
         return lambda moved: price(gaussian_rows(moved))
@@ -127,7 +140,7 @@ class QuadratureEngine(BatchEngine):
             calls.values[:], calls.errors[:] = np.add((values, errors), mixture.left_out(rows, components))
         tolerances = rows.tolerances(self.tolerance)
         for row in (~(calls.errors <= tolerances)).nonzero()[0].tolist():
-            if _too_volatile(baskets, rows, row):
+            if _too_volatile(baskets, row):
                 continue
             _simulate_row(baskets.row(row), tolerances[row], calls, row)
         return calls
@@ -157,8 +170,8 @@ def _summable_jumps(jumps: Sequence[Jumps]) -> NormalJumps | None:
     return None
 
 
-def _too_volatile(baskets: Baskets, rows: GaussianRows, row: int) -> InputError | None:
-    variances = rows.covariances[row].diagonal()
+def _too_volatile(baskets: Baskets, row: int) -> InputError | None:
+    variances = cast(JumpDiffusionLaws, baskets.laws).variances[row]
     if variances.max() <= LARGEST_VARIANCE:
         return None
     return InputError(

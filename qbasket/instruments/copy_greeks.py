@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.copies import amended
 from qbasket.errors import ConvergenceError, InputError
 from qbasket.instruments.greeks import NAMED_PARAMETERS, SENSITIVITY, Greek, parameter_behind
@@ -34,13 +35,14 @@ ROUNDING = 1e-7
 #: A copy of the instrument with one input moved by an amount.
 Mover = Callable[[float], Any]
 Entries = list[tuple[int, ...]]
-#: For each input its entries in the Greek, its mover and its step; the Greek's shape; and whether that is by asset.
-Inputs = tuple[list[tuple[Entries, Mover, float]], tuple[int, ...], bool]
+#: For each input its entries in the Greek, its mover and its step; the Greek's shape; and its labels.
+Inputs = tuple[list[tuple[Entries, Mover, float]], tuple[int, ...], tuple[str, ...] | None]
 
 
 def greek_by_copies(instrument: Any, request: str) -> Greek:
     """The Greek, labelled by every asset of the instrument's markets."""
-    copies = _Copies(instrument, tuple(instrument._market_assets()))
+    quoted = {asset for market in upstream(instrument, MarketData) for asset in market.spots}
+    copies = _Copies(instrument, tuple(name for name in instrument._market_assets() if name in quoted))
     on_markets(instrument, _unmoved)  # raises if it cannot be done
     differences, labels = copies.differences(request)
     best, gap, coarse = np.array(math.nan), math.inf, differences(1.0)
@@ -79,7 +81,7 @@ class _Copies:
         """What gives the Greek from a part of the longest steps, and its labels."""
         if request == "gamma":
             return self._gamma, self.assets
-        movers, shape, by_asset = self._movers(request)
+        movers, shape, labels = self._movers(request)
 
         def slopes(part: float) -> Floats:
             values = np.zeros(shape)
@@ -89,50 +91,72 @@ class _Copies:
                     values[entry] = found
             return values
 
-        return slopes, self.assets if by_asset else None
+        return slopes, labels
 
     def _movers(self, request: str) -> Inputs:
         instrument, name, count = self.instrument, request.removeprefix(SENSITIVITY), len(self.assets)
-        numbers = [f.name for f in attrs.fields(type(instrument)) if isinstance(getattr(instrument, f.name), float)]
+        numbers = [
+            f.name
+            for f in attrs.fields(type(instrument))
+            if isinstance(getattr(instrument, f.name), float) and f.name != "_elapsed"
+        ]
+        is_weighted = has(instrument, "priced_by_engine")
+        others = ["dividend_yields", *numbers, *["weights"] * is_weighted]
         models = [process.snapshot() for process in upstream(instrument, StochasticProcess)]
-        for parameter in {parameter_behind(request, model, ["dividend_yields", *numbers]) for model in models} - {None}:
+        for parameter in {parameter_behind(request, model, others) for model in models} - {None}:
             return self._parameter_movers(str(parameter), models[0])
         if request == "delta":
-            return [([(i,)], functools.partial(self._spot, i), step) for i, step in self._steps.items()], (count,), True
+            return (
+                [([(i,)], functools.partial(self._spot, i), step) for i, step in self._steps.items()],
+                (count,),
+                self.assets,
+            )
         if request == "theta":
-            return [([()], instrument.aged, TIME_STEP)], (), False
+            return [([()], instrument.aged, TIME_STEP)], (), None
         if request == "rho":
-            return [([()], lambda x: on_markets(instrument, lambda market: market.moved({}, x)), RATE_STEP)], (), False
+            return [([()], lambda x: on_markets(instrument, lambda market: market.moved({}, x)), RATE_STEP)], (), None
         if request in NAMED_PARAMETERS:  # it holds no process
-            return [], (count,) if request == "vega" else (count, count), True
+            return [], (count,) if request == "vega" else (count, count), self.assets
         if name == "dividend_yields":
-            return [([(i,)], functools.partial(self._yield, i), RATE_STEP) for i in range(count)], (count,), True
+            return [([(i,)], functools.partial(self._yield, i), RATE_STEP) for i in range(count)], (count,), self.assets
+        if name == "weights" and is_weighted:
+            weights = instrument.weights
+
+            def weighted(asset: str, amount: float) -> Any:
+                return amended(instrument, weights=weights | {asset: weights[asset] + amount})
+
+            movers: Any = [
+                ([(i,)], functools.partial(weighted, asset), _step(weights[asset])) for i, asset in enumerate(weights)
+            ]
+            return movers, (len(weights),), tuple(weights)
         if name not in numbers:
             raise InputError(f"there is no sensitivity to {name!r} for a {type(instrument).__name__} with no process")
         level = getattr(instrument, name)
-        return [([()], lambda x: amended(instrument, **{name: level + x}), _step(level))], (), False
+        return [([()], lambda x: amended(instrument, **{name: level + x}), _step(level))], (), None
 
     def _parameter_movers(self, name: str, first: StochasticProcess) -> Inputs:
-        kind, value, count = first.parameters[name].kind, getattr(first, name), len(self.assets)
+        declared, value = first.parameters[name], getattr(first, name)
+        labels = declared.labels(first.market.listing) if declared.by_curve else self.assets
+        kind, count = declared.kind, len(labels)
 
         def mover(entries: Entries) -> Mover:
             def values(model: StochasticProcess, amount: float) -> dict[str, Any]:
-                own, names = entries, model.market.assets
+                own, names = entries, model.parameters[name].labels(model.market.listing)
                 if kind in ("per_asset", "correlation"):
-                    if any(self.assets[i] not in names for i in entries[0]):
+                    if any(labels[i] not in names for i in entries[0]):
                         return {}
-                    own = [tuple(names.index(self.assets[i]) for i in entry) for entry in entries]
+                    own = [tuple(names.index(labels[i]) for i in entry) for entry in entries]
                 return {name: shifted(getattr(model, name), own, amount)}
 
             return lambda x: on_markets(self.instrument, _unmoved, lambda model: values(model, x))
 
         if kind == "correlation":
             pairs: list[Entries] = [[(i, j), (j, i)] for i, j in itertools.combinations(range(count), 2)]
-            return [(pair, mover(pair), RELATIVE_STEP) for pair in pairs], (count, count), True
+            return [(pair, mover(pair), RELATIVE_STEP) for pair in pairs], (count, count), labels
         if kind == "per_asset":
             step = _step([entry.vols[0] if isinstance(entry, VolCurve) else entry for entry in value])
-            return [([(i,)], mover([(i,)]), step) for i in range(count)], (count,), True
-        return [([at], mover([at]), _step(value)) for at in np.ndindex(np.shape(value))], np.shape(value), False
+            return [([(i,)], mover([(i,)]), step) for i in range(count)], (count,), labels
+        return [([at], mover([at]), _step(value)) for at in np.ndindex(np.shape(value))], np.shape(value), None
 
     def _gamma(self, part: float) -> Floats:
         def bend(*moved: int) -> float:

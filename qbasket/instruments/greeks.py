@@ -76,7 +76,10 @@ def weighted_sum(greeks: Sequence[Greek], quantities: Sequence[float], assets: I
     if greeks[0].assets is None:
         return Greek(np.tensordot(quantities, [greek.values for greek in greeks], axes=1))
     held = {asset for greek in greeks for asset in greek.assets or ()}
-    places = {asset: place for place, asset in enumerate(asset for asset in assets if asset in held)}
+    places = {
+        asset: place
+        for place, asset in enumerate(dict.fromkeys([*(asset for asset in assets if asset in held), *sorted(held)]))
+    }
     total = np.zeros((len(places),) * greeks[0].values.ndim)
     for greek, quantity in zip(greeks, quantities, strict=True):
         own = [places[asset] for asset in greek.assets or ()]

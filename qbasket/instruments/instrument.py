@@ -123,8 +123,8 @@ class Instrument(Observable, abc.ABC):
         return greek_by_copies(self, request)
 
     def _market_assets(self) -> Collection[str]:
-        """The assets of the markets that it is priced on, in the order that labels follow."""
-        return dict.fromkeys(asset for market in upstream(self, MarketData) for asset in market.assets)
+        """The assets and curves of the markets that it is priced on, in the order that labels follow."""
+        return dict.fromkeys(asset for market in upstream(self, MarketData) for asset in market.listing.names)
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

@@ -26,6 +26,9 @@ class Payoff(abc.ABC):
     name: ClassVar[str]
     #: The least and the most that the call gains for 1 more of any amount.
     slope_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    #: Whether it is worth its payoff on the forwards under any law, so that no engine is asked.
+    is_linear: ClassVar[bool] = False
+    is_discounted: ClassVar[bool] = True
 
     @abc.abstractmethod
     def values(self, amounts: Floats, strikes: Floats, signs: Floats) -> Floats:
@@ -96,4 +99,37 @@ def _vanilla_limits(
     return settled
 
 
-VANILLA = Vanilla()
+@attrs.frozen
+class Forward(Payoff):
+    """``Σ amountᵢ − strike``."""
+
+    name = "forward"
+    is_linear = True
+
+    def values(self, amounts: Floats, strikes: Floats, signs: Floats) -> Floats:
+        return np.asarray(amounts.sum(axis=1) - strikes)
+
+    def slopes(self, amounts: Floats, strikes: Floats, signs: Floats) -> tuple[Floats, Floats]:
+        return np.ones(amounts.shape), np.full(len(strikes), -1.0)
+
+    def fill_limits(
+        self, amounts: Floats, strikes: Floats, signs: Floats, additive: bool, limits: Floats, states: Ints
+    ) -> int:
+        with np.errstate(invalid="ignore"):  # a row that has overflowed
+            limits[:, FLOOR] = limits[:, CEILING] = self.values(amounts, strikes, signs)
+        limits[:, PARITY], limits[:, GROSS] = 0, np.abs(amounts).sum(axis=1) + np.abs(strikes)
+        states[states == LIVE] = SETTLED
+        return len(states)
+
+    def parity_slopes(self, signs: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(len(signs)), np.zeros(len(signs))
+
+
+@attrs.frozen
+class Future(Forward):
+    """A forward whose gains are paid as they arise."""
+
+    is_discounted = False
+
+
+VANILLA, FORWARD, FUTURE = Vanilla(), Forward(), Future()

@@ -13,7 +13,7 @@ from qbasket.capabilities import has
 from qbasket.checks import FrozenMapping, brief, number, suggestion
 from qbasket.errors import InputError, QBasketError, about, warn
 from qbasket.extras import pd
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.greeks import Greek, Method, weighted_sum
 from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.ledger import Ledger, Position
@@ -187,10 +187,10 @@ class Portfolio(Instrument):
 def price_all(instruments: Mapping[str, Instrument]) -> dict[str, PricingResult | QBasketError]:
     """Each instrument's result or error, by name. Stale options that share an engine are priced together."""
     found: dict[int, PricingResult | QBasketError] = {}
-    waiting: dict[int, dict[int, tuple[str, BasketOption]]] = collections.defaultdict(dict)
+    waiting: dict[int, dict[int, tuple[str, Contract]]] = collections.defaultdict(dict)
     for name, instrument in instruments.items():
         if (
-            isinstance(instrument, BasketOption)
+            isinstance(instrument, Contract)
             and has(instrument, "plain")
             and instrument.engine
             and not instrument._link.cached

@@ -33,10 +33,11 @@ LARGEST_AMOUNT = 1e100
 def find_amounts(
     weights: Floats,
     spots: Floats,
-    shifts: Floats,
+    deductions: Floats,
     growth: Floats,
+    riskless_forwards: Floats,
     strikes: Floats,
-    additive: bool,
+    any_sign: bool,
     amounts: Floats,
     net_strikes: Floats,
     notionals: Floats,
@@ -47,11 +48,11 @@ def find_amounts(
     for row in range(len(strikes)):
         strike, notional, gross, state = strikes[row], 0.0, 0.0, states[row]
         for leg in range(weights.shape[1]):
-            weight, risky = weights[row, leg], spots[row, leg] - shifts[row, leg]
-            if not (risky > 0 or additive or state == EXPIRED):
+            weight, risky = weights[row, leg], spots[row, leg] - deductions[row, leg]
+            if not (risky > 0 or any_sign or state == EXPIRED):
                 state = BAD_SPOT
             amounts[row, leg] = weight * risky * growth[row, leg]
-            strike -= weight * shifts[row, leg] * growth[row, leg]
+            strike -= weight * riskless_forwards[row, leg]
             notional += abs(weight * spots[row, leg])
             gross += abs(amounts[row, leg])
         if state <= SETTLED and not gross + abs(strike) < LARGEST_AMOUNT:

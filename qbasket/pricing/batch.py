@@ -9,11 +9,12 @@ import numpy as np
 from qbasket.capabilities import has
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult
 from qbasket.interrupts import stop_if_abandoned
 from qbasket.numerics.settlement import LIVE
 from qbasket.pricing.baskets import Basket, Baskets, as_baskets
-from qbasket.pricing.engine import PricingEngine
+from qbasket.pricing.engine import DATED_TERMS, PricingEngine
 from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.requirements import unmet_need, unsupported
@@ -28,7 +29,7 @@ class BatchEngine(PricingEngine):
     range are dealt with here.
     """
 
-    supports: ClassVar[Collection[str]] = ("batches",)
+    supports: ClassVar[Collection[str]] = ("batches", *DATED_TERMS)
     #: What `check_applicable` asks of a law: any of ``"exponential"``, ``"gaussian_part"`` and ``"no_jumps"``.
     needs: ClassVar[Collection[str]] = ()
 
@@ -72,7 +73,7 @@ class BatchEngine(PricingEngine):
     def calculate(self, option: BasketOption) -> PricingResult:
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 
-    def price(self, option: BasketOption) -> PricingResult:
+    def price(self, option: Contract) -> PricingResult:
         if not has(self, "batches"):
             return super().price(option)
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)

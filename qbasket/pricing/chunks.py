@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from qbasket.errors import NotApplicableError, QBasketError
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Floats, Ints
@@ -19,7 +19,8 @@ from qbasket.pricing.costs import row_seconds
 from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
 from qbasket.pricing.hooks import BatchPricer, Pricer
 from qbasket.pricing.prices import Prices
-from qbasket.pricing.rows import Row, Rows, resolve
+from qbasket.pricing.resolution import Resolver
+from qbasket.pricing.rows import Row, Rows
 from qbasket.progress import progress
 from qbasket.workers import in_parallel
 
@@ -60,8 +61,9 @@ class Priced:
     @classmethod
     def blank(cls, chunk: Chunk, targets: Sequence[Input]) -> Priced:
         """Nothing known yet."""
-        rows, legs = chunk.rows.assets.shape
-        return cls(Prices.blank(rows), {t.request: np.full((rows, *t.shape(legs)), np.nan) for t in targets}, {})
+        return cls(
+            Prices.blank(len(chunk.rows)), {t.request: np.full(t.shape_for(chunk.rows), np.nan) for t in targets}, {}
+        )
 
     def put_rows(self, rows: Ints, part: Priced) -> None:
         """Set some rows from a smaller chunk."""
@@ -106,21 +108,22 @@ def _price(engine: BatchPricer, baskets: Baskets, targets: Sequence[Input], blan
     return priced
 
 
-def price_together(engine: BatchPricer, options: Sequence[BasketOption]) -> list[PricingResult | QBasketError]:
+def price_together(engine: BatchPricer, options: Sequence[Contract]) -> list[PricingResult | QBasketError]:
     """Each option's result or error, from one batch for each form of row."""
     try:
         market = engine.process.snapshot().market
     except QBasketError as error:
         return [error] * len(options)
+    resolver = Resolver(market)
     outcomes: dict[int, PricingResult | QBasketError] = {}
     by_form: dict[object, dict[int, Row]] = collections.defaultdict(dict)
     for place, option in enumerate(options):
         try:
-            resolved = resolve(option, market)
+            resolved = resolver.resolve(option)
             by_form[resolved.form][place] = resolved
         except QBasketError as error:
             outcomes[place] = error
-    chunks = [piece for group in by_form.values() for piece in _as_chunk(group, market).cut(engine)]
+    chunks = [piece for group in by_form.values() for piece in as_chunk(group, market).cut(engine)]
     priced = in_parallel(lambda chunk: price_chunk(engine, chunk).prices, chunks)
     with progress(len(chunks), f"{len(options):,} options") as stage, contextlib.closing(priced):
         for chunk, prices in zip(chunks, priced, strict=True):
@@ -130,8 +133,9 @@ def price_together(engine: BatchPricer, options: Sequence[BasketOption]) -> list
     return [outcomes[place] for place in range(len(options))]
 
 
-def _as_chunk(group: dict[int, Row], market: MarketData) -> Chunk:
+def as_chunk(group: dict[int, Row], market: MarketData) -> Chunk:
+    """Rows of one form, by their places, at the market's spots."""
     rows = Rows.stack(list(group.values()))
-    held, legs = np.unique(rows.assets, return_inverse=True)
+    held, legs = np.unique(rows.quoted, return_inverse=True)
     spots = np.array([quote.value for quote in market.quotes(held.tolist())])
-    return Chunk(np.array(list(group)), rows, spots[legs.reshape(rows.assets.shape)])
+    return Chunk(np.array(list(group)), rows, spots[legs.reshape(rows.quoted.shape)])

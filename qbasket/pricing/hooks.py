@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Protocol, Self
 
 import attrs
-import numpy as np
 
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.settlement import PARITY
@@ -44,11 +43,8 @@ class CallDerivatives(Storable):
         payoff, signs = baskets.contracts.payoff, baskets.contracts.signs
         terms = baskets.amounts, baskets.strikes, signs
         (by_amounts, by_strikes), parities = payoff.slopes(*terms), payoff.parity_slopes(signs)
-        flat, calls = (
-            np.zeros(by_amounts.shape + by_amounts.shape[1:]),
-            payoff.values(*terms) + baskets.limits[:, PARITY],
-        )
-        return cls(by_amounts + parities[0][:, None], by_strikes + parities[1], flat, values=calls)
+        calls = payoff.values(*terms) + baskets.limits[:, PARITY]
+        return cls(by_amounts + parities[0][:, None], by_strikes + parities[1], values=calls)
 
     def has(self, wanted: Wanted) -> bool:
         """Whether these would do."""
@@ -74,8 +70,8 @@ class Pricer(Protocol):
 
     @property
     def label(self) -> str: ...
-    def price(self, option: BasketOption) -> PricingResult: ...
-    def analytic_greek(self, option: BasketOption, name: str) -> Any: ...
+    def price(self, option: Contract) -> PricingResult: ...
+    def analytic_greek(self, option: Any, name: str) -> Any: ...
 
 
 class BatchPricer(Pricer, Protocol):

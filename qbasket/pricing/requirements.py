@@ -16,12 +16,24 @@ LACKS = {
 }
 #: The prices, net of any shifts, are jointly lognormal.
 LOGNORMAL = tuple(LACKS)
+#: The terms that the built-in contracts and markets bring, in words.
+USES = {
+    "average": "an average",
+    "payment": "a payment after the expiry",
+    "curve": "the front contract of a futures curve",
+    "dividends": "an asset with cash dividends",
+    "quanto": "a quanto",
+    "aged": "this contract with the market's dates nearer, as theta and a scenario's days need",
+}
 
 
 def unsupported(engine: Pricer, terms: Collection[str]) -> NotApplicableError:
     """The error for a contract with a term that the engine does not support."""
     term = min(term for term in terms if not has(engine, term))
-    return NotApplicableError(f"{engine.label} does not list {term!r} in its supports; use AutoEngine")
+    message = f"{engine.label} does not list {term!r} in its supports"
+    return NotApplicableError(
+        f"{message}, so it cannot price {USES[term]}; use AutoEngine" if term in USES else f"{message}; use AutoEngine"
+    )
 
 
 def unmet_need(engine: Pricer, needs: Collection[str], laws: Laws) -> NotApplicableError:

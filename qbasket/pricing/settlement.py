@@ -27,7 +27,12 @@ def settle(engine: str, baskets: Baskets, calls: Prices) -> Prices:
 def _report(engine: str, baskets: Baskets, row: int, state: Any, prices: Prices) -> None:
     contracts = baskets.contracts
     if state == settlement.EXPIRED:
-        prices.warn(row, ExpiryMessage("the option has expired, so it is worth 0"))
+        prices.warn(
+            row,
+            ExpiryMessage(
+                f"the {'contract' if contracts.payoff.is_linear else 'option'} has expired, so it is worth 0"
+            ),
+        )
     elif state == settlement.CLIPPED:
         prices.warn(row, f"{engine} left the no-arbitrage range and was clipped to it; try another engine")
     elif state == settlement.NOT_FINITE:
@@ -36,6 +41,14 @@ def _report(engine: str, baskets: Baskets, row: int, state: Any, prices: Prices)
         limit = f"{settlement.LARGEST_AMOUNT:g}"
         message = f"weight times forward, the strike or the discount factor exceeds {limit}; check units and rates"
         prices.fail(row, InputError(message))
+    elif (
+        exceeded := (contracts.dividends[row] > 0)
+        & (contracts.dividends[row] >= baskets.spots[row] - contracts.shifts[row])
+    ).any():
+        position, leg = int(contracts.assets[row, exceeded.argmax()]), int(exceeded.argmax())
+        asset, risky = contracts.model.market.assets[position], baskets.spots[row, leg] - contracts.shifts[row, leg]
+        years = contracts.leg_times[row, leg] + (0 if contracts.elapsed is None else contracts.elapsed[row])
+        prices.fail(row, contracts.carry.excess_dividends(asset, position, risky, years))
     else:
         leg = int((baskets.spots[row] - contracts.shifts[row]).argmin())
         asset, shift = contracts.model.market.assets[contracts.assets[row, leg]], contracts.shifts[row, leg]

@@ -12,14 +12,16 @@ import numpy as np
 
 from qbasket.capabilities import Capability, has, record
 from qbasket.checks import FrozenMapping, brief, suggestion
-from qbasket.errors import InputError
+from qbasket.errors import InputError, NotApplicableError
 from qbasket.market.dates import Clock, TimeLike
+from qbasket.market.futures_curves import Listing
 from qbasket.market.market_data import MarketData
 from qbasket.market.percentages import HIGHEST_VOL, warn_of_percentages
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints
 from qbasket.numerics.fourier.domain import looks_like_moments
 from qbasket.observer import Observable, copy_with, observables_in, written_by_attrs
 from qbasket.processes.laws.base import Law, Laws
+from qbasket.processes.laws.dated_transform import DatedTransformLaws, stationary_walk
 from qbasket.processes.laws.samplers import checked_draws
 from qbasket.processes.laws.transform import TransformLaw, TransformLaws
 from qbasket.processes.parameters import Parameter, in_years
@@ -35,6 +37,11 @@ OFFERS = {
     "brownian": Capability(("gaussian_covariance",)),
     # What happens after a time does not depend on what happened before it.
     "independent_increments": Capability((*_FORMULA, "gaussian_covariance", "jumps", "walk")),
+    # The same, but what has happened decays at `reversion_speeds`.
+    "reverting_increments": Capability((*_FORMULA, "gaussian_covariance", "jumps")),
+    # It reads dates from the market, and so its laws take the years that have elapsed.
+    "ages": Capability(),
+    "integrated_vols": Capability((*_FORMULA, "gaussian_covariance"), "integrated_vols"),
     # The law of some assets reads no per-asset entry of the others. A subclass may derive one entry from another.
     "separate_assets": Capability(inherited=False),
 }
@@ -61,7 +68,7 @@ def _check_market(process: "StochasticProcess", _: Any, market: Any) -> None:
 
 def _fit_market(process: "StochasticProcess", _: Any, market: MarketData) -> MarketData:
     twin = process.replace(market=market)  # raises if the parameters do not fit its assets
-    process._fixed_values, process._fixed_for = twin._fixed_values, market
+    process._fixed_values, process._fixed_for = twin._fixed_values, market.listing
     return market
 
 
@@ -76,7 +83,7 @@ def _with_optional_correlation(cls: "type[StochasticProcess]") -> Callable[..., 
     def __init__(process: Any, *arguments: Any, **keywords: Any) -> None:
         market = arguments[0] if arguments else keywords.get("market")
         if len(arguments) < place and "correlation" not in keywords and isinstance(market, MarketData):
-            keywords |= {"correlation": 0.0} if len(market.spots) == 1 else {}
+            keywords |= {"correlation": 0.0} if len(declared.labels(market.listing)) == 1 else {}
         init(process, *arguments, **keywords)
 
     return __init__
@@ -103,7 +110,7 @@ class StochasticProcess(Observable):
     # Replaced, never changed in place, so that shallow copies can share them.
     _inputs: dict[str, Any] = attrs.field(init=False, factory=dict)
     _fixed_values: dict[str, Any] = attrs.field(init=False, factory=dict)
-    _fixed_for: MarketData | None = attrs.field(init=False, default=None)
+    _fixed_for: Listing | None = attrs.field(init=False, default=None)
     # On a snapshot: why the assets at some positions cannot be priced. Their entries stay as they were given.
     _faults: dict[int, str] = attrs.field(init=False, factory=dict)
 
@@ -178,14 +185,30 @@ class StochasticProcess(Observable):
         names = market.assets if assets is None else [assets] if isinstance(assets, str) else assets
         return self.snapshot().laws(market.positions(names)[None], np.array([market.horizon(t)])).row(0)
 
-    def laws(self, assets: Ints, times: Floats) -> Laws:
-        """The laws for rows of asset positions ``(rows, legs)``, one time a row. Call it on a snapshot."""
+    def laws(self, assets: Ints, times: Floats, elapsed: Floats | None = None) -> Laws:
+        """The laws for rows of asset positions ``(rows, legs)``, one time a row. Call it on a snapshot.
+
+        Any dates that the model reads from the market are nearer by each row's `elapsed` years.
+        """
         return TransformLaws(self, assets, times)
+
+    def laws_across_dates(self, assets: Ints, leg_times: Floats, elapsed: Floats | None = None) -> Laws:
+        """The same with a time for each leg, earliest first."""
+        if not any(has(self, name) for name in ("independent_increments", "step", "walk")):
+            raise NotApplicableError(
+                f"{type(self).__name__} does not say how its returns at different dates are joined, which an average "
+                'needs; declare offers = ("independent_increments",) if that holds, or write walk(times, size, rng)'
+            )
+        return DatedTransformLaws(self, assets, leg_times[:, -1], leg_times=leg_times)
+
+    def integrated_vols(self, assets: Ints, times: Floats) -> Floats:
+        """``∫ σ dt`` of the Gaussian part, for positions ``(rows, legs)`` and a time for each. It adds quantos."""
+        raise NotImplementedError(f"{type(self).__name__} does not define integrated_vols(assets, times)")
 
     def walk_legs(self, assets: Ints, times: Floats, size: int, rng: np.random.Generator) -> Iterator[Floats] | None:
         """`walk` for some assets, with the drift of their laws. None if it cannot walk. Call it on a snapshot."""
         if not (has(self, "walk") or has(self, "step")):
-            return None
+            return stationary_walk(self, assets, times, size, rng) if has(self, "independent_increments") else None
         drifts = [TransformLaw(self, assets, t).drifts if t else np.zeros(len(assets)) for t in times.tolist()]
         changes = zip(self.walk(times, size, rng), np.diff(drifts, axis=0), strict=True)
         return (checked_draws(self, change, size)[:, assets] - drift for change, drift in changes)
@@ -216,7 +239,7 @@ class StochasticProcess(Observable):
 
     def on(self, market: MarketData) -> Self:
         """A snapshot's values on another market of the same assets, without checking them again."""
-        return copy_with(self, {"market": market, "_fixed_for": market})
+        return copy_with(self, {"market": market, "_fixed_for": market.listing})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A snapshot with other values, given in the form that they read back in. Only joint conditions are checked."""
@@ -258,7 +281,7 @@ class StochasticProcess(Observable):
         if name in self._inputs:
             # Tried on a copy, so that a failure leaves this process as it was.
             twin = self.replace(**{name: value})
-            self._inputs, self._fixed_values, self._fixed_for = twin._inputs, twin._fixed_values, self.market
+            self._inputs, self._fixed_values, self._fixed_for = twin._inputs, twin._fixed_values, self.market.listing
         else:
             self._store(name, value)
             self._doubt_units([name])
@@ -274,14 +297,14 @@ class StochasticProcess(Observable):
         self._fixed_values = {key: known for key, known in self._fixed_values.items() if key != name}
 
     def _value(self, name: str) -> Any:
-        if self._fixed_for is not self.market:
-            self._fixed_values, self._fixed_for = {}, self.market
+        if self._fixed_for is not self.market.listing:
+            self._fixed_values, self._fixed_for = {}, self.market.listing
         if (value := self._fixed_values.get(name)) is not None:
             if isinstance(value, np.ndarray) and value.flags.writeable:
                 value.flags.writeable = False  # a copy of an array loses the lock
             return value
         assigned = self._inputs[name]
-        value = self.parameters[name].read(assigned, name, self.market.assets)
+        value = self.parameters[name].read(assigned, name, self.market.listing)
         if not any(observables_in([assigned])):
             self._fixed_values = self._fixed_values | {name: value}
         return value
@@ -298,15 +321,15 @@ class StochasticProcess(Observable):
     def _frozen_value(self, name: str, clock: Clock, faults: dict[int, str]) -> Any:
         """A parameter with year fractions for dates. An asset's bad entry is noted in `faults`."""
         declared = self.parameters[name]
-        if declared.kind != "per_asset":
+        if declared.kind != "per_asset" or declared.by_curve:
             return self._value(name)
         if not self._faults:  # or else the values that it knows include unchecked ones
             with contextlib.suppress(InputError):
                 return in_years(self._value(name), clock)
-        return declared.read_apart(self._inputs[name], name, self.market.assets, clock, faults)
+        return declared.read_apart(self._inputs[name], name, self.market.listing, clock, faults)
 
     def _holding(self, values: dict[str, Any]) -> Self:
-        return copy_with(self, {"_inputs": values, "_fixed_values": values, "_fixed_for": self.market})
+        return copy_with(self, {"_inputs": values, "_fixed_values": values, "_fixed_for": self.market.listing})
 
     def _settled(self) -> Self:
         """A new snapshot, checked, and with whatever it derives from the parameters worked out."""

@@ -35,7 +35,7 @@ class MeanRevertingJumpProcess(JumpDiffusionProcess):
     down_intensities: PerAsset = parameter("per_asset", minimum=0, default=0.0)
     down_means: PerAsset = parameter("per_asset", minimum=0, default=0.0)
 
-    offers = ("separate_assets",)
+    offers = ("reverting_increments", "separate_assets")
 
     def _joint_faults(self) -> dict[int, str]:
         return {
@@ -47,6 +47,9 @@ class MeanRevertingJumpProcess(JumpDiffusionProcess):
         decays = self.reversion_speeds[assets] * times[:, None]
         kept = exprel(-decays[:, :, None] - decays[:, None, :])
         return np.asarray(brownian_covariance(self.vols, self.correlation, assets, times) * kept)
+
+    def integrated_vols(self, assets: Ints, times: Floats) -> Floats:
+        return np.asarray(self.vols[assets] * times * exprel(-self.reversion_speeds[assets] * times))
 
     def jumps(self, assets: Ints, times: Floats) -> list[Jumps]:
         sides = (self.up_intensities, self.up_means), (self.down_intensities, -self.down_means)

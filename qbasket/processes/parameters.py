@@ -7,14 +7,17 @@ from typing import Any, Literal, TypeAlias, get_args
 import attrs
 import numpy as np
 
-from qbasket.checks import LARGEST_LEVEL, choice, listing, moderate, number, numbers, read_only
+from qbasket.checks import LARGEST_LEVEL, choice, moderate, number, numbers, read_only
+from qbasket.checks import listing as listed
 from qbasket.errors import InputError
 from qbasket.extras import is_pandas
 from qbasket.market.correlation import correlation_matrix, mirrored
 from qbasket.market.curves import VolCurve
 from qbasket.market.dates import Clock
+from qbasket.market.futures_curves import Listing
 from qbasket.market.per_asset import frozen_argument, level, per_asset
 from qbasket.market.quote import Quote, current
+from qbasket.numerics.arrays import Ints
 
 # A parameter of 0 is stepped as if it were this large.
 TYPICAL_PARAMETER = 0.1
@@ -37,6 +40,20 @@ class Parameter:
     maximum: float
     default: Any
     curves: bool
+    #: Whether its entries go by futures curve, and not by contract.
+    by_curve: bool = False
+
+    def labels(self, listing: Listing) -> tuple[str, ...]:
+        """The names that its entries go by."""
+        return listing.groups if self.by_curve else listing.assets
+
+    def positions(self, listing: Listing, assets: Ints) -> Ints:
+        """Where the entries of some assets stand."""
+        return listing.group_positions[assets] if self.by_curve else assets
+
+    def entries(self, value: Any, name: str, listing: Listing) -> list[Any]:
+        """What was assigned to a per-asset parameter, for each of its labels."""
+        return per_asset(value, self.labels(listing), name, self.default, None if self.by_curve else listing.members)
 
     def keep(self, value: Any, name: str) -> Any:
         """A private copy of what was assigned, Quotes included."""
@@ -48,8 +65,9 @@ class Parameter:
             return mirrored(value, name) if self.kind == "correlation" else numbers(value, name)
         return value
 
-    def read(self, value: Any, name: str, assets: Sequence[str]) -> Any:
+    def read(self, value: Any, name: str, listing: Listing) -> Any:
         """The checked current value: a float, a read-only array, or a tuple if it holds a curve."""
+        assets = self.labels(listing)
         if self.kind == "scalar":
             return moderate(number(current(value), name, self.minimum, self.maximum), name)
         if self.kind == "array":
@@ -58,7 +76,7 @@ class Parameter:
             return moderate(numbers(current(value), name, self.minimum, self.maximum), name)
         if self.kind == "correlation":
             return correlation_matrix(current(value), assets, name)
-        entries = [current(entry) for entry in per_asset(value, assets, name, self.default)]
+        entries = [current(entry) for entry in self.entries(value, name, listing)]
         if set(map(type, entries)) == {float}:  # the usual case, checked as one array
             array = np.array(entries)
             if max(self.minimum, -LARGEST_LEVEL) <= array.min() and array.max() <= min(self.maximum, LARGEST_LEVEL):
@@ -71,12 +89,12 @@ class Parameter:
         moderate([entry for entry in entries if not isinstance(entry, VolCurve)], name)
         return _gathered(entries)
 
-    def read_apart(self, value: Any, name: str, assets: Sequence[str], clock: Clock, faults: dict[int, str]) -> Any:
+    def read_apart(self, value: Any, name: str, listing: Listing, clock: Clock, faults: dict[int, str]) -> Any:
         """A per-asset value in year fractions. A bad entry stays as it is, and `faults` gains its position."""
-        entries = [current(entry) for entry in per_asset(value, assets, name, self.default)]
-        for position, (asset, entry) in enumerate(zip(assets, entries, strict=True)):
+        entries = [current(entry) for entry in self.entries(value, name, listing)]
+        for position, (asset, entry) in enumerate(zip(listing.assets, entries, strict=True)):
             try:
-                (entries[position],) = in_years(self.read([entry], name, [asset]), clock)
+                (entries[position],) = in_years(self.read([entry], name, Listing((asset,), {})), clock)
             except InputError as error:
                 message = str(error)
                 faults.setdefault(position, message if repr(asset) in message else f"{name} of {asset!r}: {message}")
@@ -112,7 +130,7 @@ def _in_market_order(table: Any, name: str, assets: Sequence[str]) -> Any:
     for axis, labels in enumerate(table.axes):
         if not set(labels).isdisjoint(assets):
             if len(labels) != len(assets) or set(labels) != set(assets):
-                raise InputError(f"{name} is labelled {listing(labels)}; label it by {listing(assets)}, once each")
+                raise InputError(f"{name} is labelled {listed(labels)}; label it by {listed(assets)}, once each")
             table = table.reindex(list(assets), axis=axis)
     return table
 
@@ -124,6 +142,7 @@ def parameter(
     maximum: float = math.inf,
     default: float | None = None,
     curves: bool = False,
+    by_curve: bool = False,
 ) -> Any:
     """Declare a parameter of a `StochasticProcess`.
 
@@ -135,10 +154,11 @@ def parameter(
         maximum: The greatest value of any entry.
         default: The value if the parameter, or an asset in its mapping, is left out.
         curves: Whether a per-asset entry may be a `VolCurve`.
+        by_curve: Whether it has an entry for each futures curve, in place of one for each of its contracts.
     """
     if isinstance(default, Quote):
         raise InputError(f"default must be a number, not {default}, which every process would share")
-    declared = Parameter(choice(kind, "kind", get_args(Kind)), minimum, maximum, default, curves)
+    declared = Parameter(choice(kind, "kind", get_args(Kind)), minimum, maximum, default, curves, by_curve)
     return attrs.field(
         default=attrs.NOTHING if default is None else default,
         metadata={Parameter: declared},

@@ -23,7 +23,8 @@ from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.settlement import LARGEST_AMOUNT
 from qbasket.pricing.chunks import Chunk
-from qbasket.pricing.rows import MAX_LEGS, Rows
+from qbasket.pricing.resolution import MAX_ASSETS
+from qbasket.pricing.rows import Rows
 
 LONGEST_LIKELY_EXPIRY = 10  # years
 LIKELY_YEARS = range(2020, 2041)  # in an expiry such as 12.2026
@@ -199,7 +200,7 @@ class Trades:
         for asset, (rows, weights) in held.items():
             places = ends[rows]
             self.assets[places], self.weights[places], ends[rows] = asset, weights, places + 1
-        self.mark(np.flatnonzero(counts > MAX_LEGS), f"a basket may hold at most {MAX_LEGS:,} assets")
+        self.mark(np.flatnonzero(counts > MAX_ASSETS), f"a basket may hold at most {MAX_ASSETS:,} assets")
 
     def _sole_legs(self, market: MarketData) -> dict[int, tuple[Ints, Floats]]:
         """A weight of 1 on the asset that each row names."""

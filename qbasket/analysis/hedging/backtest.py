@@ -21,7 +21,8 @@ from qbasket.numerics.arrays import Floats
 from qbasket.pickles import Storable
 from qbasket.pricing.chunks import Chunk, Priced
 from qbasket.pricing.engine import PricingEngine
-from qbasket.pricing.rows import Row, Rows, resolve
+from qbasket.pricing.resolution import resolve
+from qbasket.pricing.rows import Row, Rows
 from qbasket.processes.base import StochasticProcess
 from qbasket.progress import Stage, progress
 

@@ -41,7 +41,7 @@ def product_curvatures(
     `deltas` end with the strike's exercise probability. `gaps` are the last moves, relative to the largest curvature.
     """
     legs = amounts.shape[1]
-    node_set, work, current = node_space(legs), workspace(legs + 1), np.empty((legs, legs))
+    node_set, work, current = node_space(legs, plans.shape[1] - 2), workspace(legs + 1), np.empty(curvatures.shape[1:])
     for row in range(len(strikes)):
         gross = load_amounts(amounts[row], strikes[row], node_set.amounts)
         rank, z = load_plan(plans[row], node_set)
@@ -50,7 +50,7 @@ def product_curvatures(
         while True:
             _integrate(rank, shape, node_set, work, current)
             largest = moved = 0.0
-            for i in range(legs):
+            for i in range(len(current)):
                 for j in range(i + 1):
                     largest = max(largest, abs(gross * current[i, j]))
                     moved = max(moved, abs(gross * current[i, j] - curvatures[row, i, j]))

@@ -53,7 +53,7 @@ def factorise(amounts: Floats, covariance: Floats, tilt: bool, factors: Floats, 
     slack = ROUGH_AIM if tilt else 0.0
     z = find_main_factor(amounts, covariance, factors, scratch, slack)
     if tilt and _tilt(sizes, covariance, factors, portfolio, left):
-        z = _aim(amounts, factors[0], z, sizes, slack)
+        z = aim(amounts, factors[0], z, sizes, slack)
     rank = MAIN + 1
     while _deflate(factors[rank - 1], covariance, left) and rank < legs:
         pivot = _largest(sizes, covariance, left)
@@ -84,7 +84,7 @@ def find_main_factor(amounts: Floats, covariance: Floats, factors: Floats, scrat
     for _ in range(2):
         if not _load(sizes, covariance, factors, MAIN, left):
             _load_leg(_largest(sizes, covariance, left), covariance, factors, MAIN, left)
-        z = _aim(amounts, factors[0], z, sizes, slack)
+        z = aim(amounts, factors[0], z, sizes, slack)
     return z
 
 
@@ -204,7 +204,7 @@ def _largest(sizes: Floats, covariance: Floats, left: Floats) -> int:
 
 
 @inner
-def _aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats, slack: float) -> float:
+def aim(amounts: Floats, loadings: Floats, z: float, sizes: Floats, slack: float) -> float:
     """Move `z` towards the boundary by short Newton steps, and leave the terms' balanced sizes there."""
     for step in range(4):
         level = slope = 0.0

@@ -49,17 +49,17 @@ class NodeSet(NamedTuple):
 
 
 @allocating
-def node_space(legs: int) -> NodeSet:
-    """Room for options of this many legs."""
+def node_space(legs: int, factors: int) -> NodeSet:
+    """Room for options of this many legs and factors."""
     terms = legs + 1
     return NodeSet(
         amounts=np.empty(terms),
-        factors=np.empty((legs, terms)),
+        factors=np.empty((factors, terms)),
         scratch=np.empty((3, terms)),
-        ratios=np.empty(legs),
-        reaches=np.empty(legs),
-        counts=np.empty(legs, np.int64),
-        widths=np.empty(legs, np.int64),
+        ratios=np.empty(factors),
+        reaches=np.empty(factors),
+        counts=np.empty(factors, np.int64),
+        widths=np.empty(factors, np.int64),
         terms=np.empty((2 * terms, BLOCK + WIDTH)),
         sums=np.empty((3, terms)),
     )
@@ -136,9 +136,9 @@ def _rule(length: int, reach: float, first: int) -> tuple[Vector, Vector]:
     return nodes, normal_pdf(nodes) * (2 * reach / length)
 
 
-def plan_space(rows: int, legs: int) -> Floats:
+def plan_space(rows: int, legs: int, factors: int | None = None) -> Floats:
     """Room for each row's factors, then its rank, counts and boundary, and then its deltas."""
-    return np.zeros((rows, legs + 2, legs + 1))
+    return np.zeros((rows, (factors or legs) + 2, legs + 1))
 
 
 @inner

@@ -60,14 +60,14 @@ def product_calls(
     A row whose first rules would take more than `first_nodes` is not tried. It gets an infinite error,
     as does one whose variance is too large. If `plans` has rows, each row's rule and deltas are kept there.
     """
-    node_set, work, missed = node_space(amounts.shape[1]), workspace(amounts.shape[1] + 1), 0
+    node_set, work, missed = node_space(amounts.shape[1], amounts.shape[1]), workspace(amounts.shape[1] + 1), 0
     for row in range(len(strikes)):
         gross = load_amounts(amounts[row], strikes[row], node_set.amounts)
         rank, z = factorise(node_set.amounts, covariances[row], TILTED, node_set.factors, node_set.scratch)
         tolerance = fraction * notionals[row] / (discounts[row] * gross)
         # With one factor there is no second rule whose gap would show a root's error.
         shape = find_shape(node_set.amounts, node_set.factors[0], z, tolerance if rank > 1 else FLOOR, work)
-        value, error, spent = _refine(rank, shape, tolerance, first_nodes, most_nodes, node_set, work)
+        value, error, spent = refine(rank, shape, tolerance, first_nodes, most_nodes, node_set, work)
         for leg in range(amounts.shape[1]):
             error = error if covariances[row, leg, leg] <= LARGEST_VARIANCE else np.inf
         table[row, VALUE], table[row, ERROR], nodes[row] = gross * value, gross * error, spent
@@ -78,7 +78,7 @@ def product_calls(
 
 
 @inner
-def _refine(
+def refine(
     rank: int, shape: Shape, tolerance: float, first_nodes: float, most_nodes: float, node_set: NodeSet, work: Work
 ) -> tuple[float, float, int]:
     """Lengthen every factor's rule until successive products agree."""

@@ -32,12 +32,19 @@ class Estimate(NamedTuple):
     nodes: int
 
 
-def sampled_call(split: Split, tolerance: float | None, most_nodes: float) -> Estimate:
-    """Double the points until the error is within the tolerance, if any, or `most_nodes` would be passed."""
+def sampled_call(split: Split, tolerance: float | None, most_nodes: float, most_cubed: float = np.inf) -> Estimate:
+    """Double the points until the error is within the tolerance, if any, or `most_nodes` would be passed.
+
+    Beyond `most_cubed` terms, the controls whose means cost the cube or the square of their number are left out.
+    """
     widest, tilted, drifts, allowed = split.widest, split.is_tilted, split.drifts, tolerance or 0.0
     controls = CUBIC if widest < WIDEST_FOR_CUBES else QUADRATIC if widest < WIDEST_FOR_SQUARES else LINEAR
+    controls = min(
+        controls, CUBIC if len(drifts) <= most_cubed else QUADRATIC if len(drifts) <= most_cubed * 8 else LINEAR
+    )
+    covariance = np.empty((0, 0)) if controls == LINEAR else split.covariance
     sizes, means = np.empty((2, len(drifts))), np.zeros(CUBIC)
-    control_means(split.amounts, split.loadings, split.boundary, split.covariance, controls, sizes, means)
+    control_means(split.amounts, split.loadings, split.boundary, covariance, controls, sizes, means)
     arguments = split.amounts, split.loadings, split.boundary, allowed / split.gross, sizes
     sums = np.zeros((REPLICATES, 2 * len(drifts) + CUBIC))
     start, end = 0, FIRST_TILTED_POINTS if tilted else FIRST_POINTS

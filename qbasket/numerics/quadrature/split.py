@@ -84,7 +84,7 @@ class Split:
     @functools.cached_property
     def drifts(self) -> Floats:
         """What makes each term's mean over the rest its amount."""
-        return self.covariance.diagonal() / 2
+        return np.asarray(np.einsum("kf,kf->k", self.rest, self.rest) / 2)
 
     def unseen(self, nodes: int) -> float:
         """What a region that no node has met could add to the call, as a fraction of `gross`."""

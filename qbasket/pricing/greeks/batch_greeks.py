@@ -22,15 +22,16 @@ from qbasket.pricing.greeks.steadiness import (
     ROUGH_CAUSE,
     SAMPLING_CAUSE,
     STEP_CAUSE,
+    ErrorScale,
     Steadiest,
-    Yardstick,
     at_stretches,
     doubt_warnings,
 )
 from qbasket.pricing.hooks import BatchPricer, CallDerivatives, Wanted
+from qbasket.pricing.rows import Rows
 from qbasket.processes.base import StochasticProcess
 
-# For each input but the process's: what its hook must give, and its number of axes by leg.
+# For each input but the process's: what its hook must give, and its number of axes by quote (for weights, by leg).
 INPUTS: dict[str, tuple[Wanted, int]] = {
     "delta": ("amounts", 1),
     "gamma": ("curvatures", 2),
@@ -71,9 +72,13 @@ class Input:
         """The Greek in words."""
         return self.request.replace(SENSITIVITY, "sensitivity to ")
 
-    def shape(self, legs: int) -> tuple[int, ...]:
+    def shape(self, labels: int) -> tuple[int, ...]:
         """The shape of one row's Greek."""
-        return (legs,) * self.leg_axes + self.own_shape
+        return (labels,) * self.leg_axes + self.own_shape
+
+    def shape_for(self, rows: Rows) -> tuple[int, ...]:
+        """The shape of these rows' Greek."""
+        return len(rows), *self.shape((rows.assets if self.wanted == "weights" else rows.quoted).shape[1])
 
     def by_bumping(self, reprice: bumps.Repricer) -> Floats:
         """The Greek of each of the repricer's rows."""
@@ -84,8 +89,9 @@ class Input:
 
     def by_chain_rule(self, tangent: Tangent) -> Floats:
         """The Greek of each of the tangent's rows."""
-        if self.is_parameter and tangent.is_payoff:
-            return np.zeros((len(tangent.baskets), *self.shape(tangent.baskets.legs)))
+        contracts = tangent.baskets.contracts
+        if self.is_parameter and tangent.is_payoff and not (contracts.carry.fx_loadings and contracts.assets.size):
+            return np.zeros(self.shape_for(contracts))
         slopes = tangent.parameter(self.name) if self.is_parameter else getattr(tangent, self.name)()
         # Without a formula it is the inputs' own derivatives that are taken by differences, not the price's.
         return self.by_bumping(tangent) if slopes is None else slopes
@@ -112,15 +118,15 @@ class BatchGreeks:
         baskets = self.baskets
         values = None if method == "bump" else self._by_hook(target)
         if values is None:
-            values = np.full((len(baskets), *target.shape(baskets.legs)), np.nan)
+            values = np.full(target.shape_for(baskets.contracts), np.nan)
         elif baskets.all_live and np.isfinite(values).all():
             return values
         pending = (baskets.states == LIVE) & ~np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         if not baskets.all_live:
             known = (baskets.states == SETTLED) | (baskets.states == EXPIRED)
-            if target.is_parameter and method != "analytic" and baskets.legs:
+            if target.is_parameter and method != "analytic" and baskets.legs and not baskets.contracts.payoff.is_linear:
                 # A riskless row at the money has a slope on the one side to which its vols can move.
-                pending |= known & baskets.laws.certain & (baskets.contracts.expiries > 0)
+                pending |= known & baskets.laws.certain & (baskets.laws.times > 0)
             if len(rows := np.flatnonzero(known & ~pending)):
                 values[rows] = payoff_greek(baskets.take(rows), target)
         if len(rows := np.flatnonzero(pending)):
@@ -132,7 +138,7 @@ class BatchGreeks:
         baskets = self.baskets
         if baskets.all_live:
             return self._by_chain_rule(baskets, np.arange(len(baskets)), target)
-        values = np.full((len(baskets), *target.shape(baskets.legs)), np.nan)
+        values = np.full(target.shape_for(baskets.contracts), np.nan)
         if len(rows := np.flatnonzero(baskets.states == LIVE)):
             found = self._by_chain_rule(self._once("live", lambda: baskets.take(rows)), rows, target)
             values[rows] = np.nan if found is None else found
@@ -180,7 +186,7 @@ class BatchGreeks:
         # Too short a step makes no sampled path jump, and gives a Greek that is steady and wrong.
         moves_jumps = target.wanted == "covariances" and target.name not in ("vols", "correlation")
         may_shorten = reprice.step < NOISY_STEP or not moves_jumps
-        best = Steadiest.of(target.by_bumping, reprice, Yardstick.of(target.name, reprice.baskets), may_shorten)
+        best = Steadiest.of(target.by_bumping, reprice, ErrorScale.of(target.name, reprice.baskets), may_shorten)
         others = [at_stretches(target.by_bumping, other, best.stretches) for other in reprice.replicates()]
         self._warn(rows, doubt_warnings(self.engine.label, target.label, best.doubts, STEP_CAUSE))
         self._check_sampling(reprice.baskets, rows, target, best.values, others)
@@ -189,7 +195,7 @@ class BatchGreeks:
     def _check_sampling(self, part: Baskets, rows: Ints, target: Input, values: Floats, others: list[Floats]) -> None:
         if others:
             cause = SAMPLING_CAUSE if len(others) > 1 else ROUGH_CAUSE
-            doubts = Yardstick.of(target.name, part).sampling_doubts(values, others)
+            doubts = ErrorScale.of(target.name, part).sampling_doubts(values, others)
             self._warn(rows, doubt_warnings(self.engine.label, target.label, doubts, cause))
 
     def _warn(self, rows: Ints, messages: Iterable[tuple[int, str]]) -> None:

@@ -66,12 +66,12 @@ class Repricer(Protocol):
 
 
 def delta(reprice: Repricer) -> Floats:
-    """``(rows, legs)``."""
+    """``(rows, quotes)``."""
     return _by_leg(reprice, "spots", _spot_steps(reprice))
 
 
 def gamma(reprice: Repricer) -> Floats:
-    """``(rows, legs, legs)``, from moves of each leg alone and of each pair together."""
+    """``(rows, quotes, quotes)``, from moves of each spot alone and of each pair together."""
     steps = _spot_steps(reprice)
     count, legs = steps.shape
     first, second = np.triu_indices(legs)
@@ -87,7 +87,7 @@ def gamma(reprice: Repricer) -> Floats:
 
 def theta(reprice: Repricer) -> Floats:
     """The expiry only shortens, so that a curve's pillar at the expiry does not blur two periods."""
-    times = reprice.baskets.contracts.expiries
+    times = reprice.baskets.contracts.next_dates
     rows, steps = np.arange(len(times)), reprice.step * np.where(times > 0, np.minimum(times, 1), 1)
     return -slope(lambda n: np.where((times == 0) & (n < 0), np.nan, reprice(Bump(rows, times=n * steps))), steps, -1)
 
@@ -99,9 +99,9 @@ def rho(reprice: Repricer) -> Floats:
 
 
 def dividend_yields(reprice: Repricer) -> Floats:
-    """``(rows, legs)``."""
-    slopes, step = np.zeros(reprice.baskets.spots.shape), _rate_step(reprice)
-    for asset, rows, legs in _holders(reprice.baskets):
+    """``(rows, quotes)``."""
+    slopes, step = np.zeros(reprice.baskets.quotes.shape), _rate_step(reprice)
+    for asset, rows, legs in _holders(_positions(reprice.baskets)):
         slopes[rows, legs] = slope(lambda n, a=asset, r=rows: reprice(Bump(r, yields={a: n * step})), step)  # type: ignore[misc]
     return slopes
 
@@ -109,7 +109,7 @@ def dividend_yields(reprice: Repricer) -> Floats:
 def strike(reprice: Repricer) -> Floats:
     """``(rows,)``."""
     baskets = reprice.baskets
-    steps = (_spot_steps(reprice) * np.abs(baskets.contracts.weights)).max(axis=1)
+    steps = _basket_steps(reprice)
     return slope(lambda n: reprice(Bump(np.arange(len(baskets)), strikes=n * steps)), steps)
 
 
@@ -118,19 +118,22 @@ def weights(reprice: Repricer) -> Floats:
     baskets = reprice.baskets
     sizes = np.abs(baskets.contracts.weights)
     levels = np.abs(baskets.spots) + deviations(baskets)[:, None] / sizes.max(axis=1, keepdims=True) + 1e-300
-    steps = (_spot_steps(reprice) * sizes).max(axis=1, keepdims=True) / levels
+    steps = _basket_steps(reprice)[:, None] / levels
     return _by_leg(reprice, "weights", steps, stays_signed=baskets.contracts.weights)
 
 
 def parameter(reprice: Repricer, name: str) -> Floats:
-    """``(rows, ...)`` by the parameter's kind: nothing more, legs, legs by legs, or its own shape."""
+    """``(rows, ...)`` by the parameter's kind: nothing more, quotes, quotes by quotes, or its own shape.
+
+    The slope in a futures curve's entry stands at the first of its contracts.
+    """
     baskets, model = reprice.baskets, reprice.baskets.contracts.model
     kind, value = model.parameters[name].kind, getattr(model, name)
     if kind == "correlation":
         return _correlation(reprice, name)
     if kind == "per_asset":
-        slopes = np.zeros(baskets.spots.shape)
-        for asset, rows, legs in _holders(baskets):
+        slopes = np.zeros(baskets.quotes.shape)
+        for asset, rows, legs in _holders(_positions(baskets, name)):
             slopes[rows, legs] = _entry(reprice, name, rows, [(asset,)])
         return slopes
     rows, slopes = np.arange(len(baskets)), np.zeros((len(baskets), *np.shape(value)))
@@ -173,8 +176,10 @@ def _entry(reprice: Repricer, name: str, rows: Ints, indices: list[tuple[int, ..
 
 def _correlation(reprice: Repricer, name: str) -> Floats:
     baskets = reprice.baskets
-    assets, matrix = baskets.contracts.assets, getattr(baskets.contracts.model, name)
-    blocks = matrix if reprice.sees_whole_market else matrix[assets[:, :, None], assets[:, None, :]]
+    assets, matrix = _positions(baskets, name), getattr(baskets.contracts.model, name)
+    blocks = (
+        matrix if reprice.sees_whole_market or (assets < 0).any() else matrix[assets[:, :, None], assets[:, None, :]]
+    )
     room = float(np.linalg.eigvalsh(blocks).min())
     step = reprice.stretch * min(max(room / 100, SHORTEST_CORRELATION_STEP), LONGEST_CORRELATION_STEP)
     if room < 3 * step:
@@ -182,9 +187,10 @@ def _correlation(reprice: Repricer, name: str) -> Floats:
         matrix = (1 - 4 * step) * matrix + 4 * step * np.eye(len(matrix))
         reprice = reprice.about({name: matrix})
     slopes = np.zeros(assets.shape + assets.shape[1:])
-    first, second = np.triu_indices(baskets.legs, 1)
+    first, second = np.triu_indices(assets.shape[1], 1)
     pairs = assets[:, first] * len(matrix) + assets[:, second]
-    for pair in np.unique(pairs).tolist():
+    pairs[(assets[:, first] < 0) | (assets[:, second] < 0)] = -1
+    for pair in np.unique(pairs[pairs >= 0]).tolist():
         (rows, places), (i, j) = np.nonzero(pairs == pair), divmod(pair, len(matrix))
 
         def moved(n: float, rows: Ints = rows, i: int = i, j: int = j) -> Floats:
@@ -208,10 +214,21 @@ def _by_leg(reprice: Repricer, field: str, steps: Floats, stays_signed: Floats |
     return slope(moved, steps.ravel()).reshape(count, legs)
 
 
-def _holders(baskets: Baskets) -> Iterator[tuple[int, Ints, Ints]]:
-    """Each asset that is held, with the rows and legs that hold it: all that its bump can affect."""
-    assets = baskets.contracts.assets
-    for asset in np.unique(assets).tolist():
+def _positions(baskets: Baskets, parameter: str | None = None) -> Ints:
+    """Each quote's position in the market, or in a parameter. It is -1 with no legs, and where it is a repeat."""
+    contracts, model = baskets.contracts, baskets.contracts.model
+    positions = contracts.quoted
+    if parameter is not None and model.parameters[parameter].by_curve:
+        positions = model.market.listing.group_positions[positions]
+    if contracts.owners is None:
+        return positions
+    positions = np.where(contracts.by_quote(np.ones(contracts.assets.shape)) > 0, positions, -1)
+    return np.where(np.tril(positions[:, :, None] == positions[:, None, :], -1).any(axis=2), -1, positions)
+
+
+def _holders(assets: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+    """Each position that is held, with the rows and columns that hold it: all that its bump can affect."""
+    for asset in np.unique(assets[assets >= 0]).tolist():
         rows, legs = np.nonzero(assets == asset)
         yield asset, rows, legs
 
@@ -220,20 +237,30 @@ def _spot_steps(reprice: Repricer) -> Floats:
     """A price bends on the scale of the basket's standard deviation, which for a tight spread is far below a spot."""
     baskets = reprice.baskets
     contracts = baskets.contracts
-    steps = SPOT_STEP * deviations(baskets)[:, None] / np.abs(contracts.weights * contracts.growth)
-    if baskets.laws.additive:
-        return np.asarray(
-            reprice.stretch * np.maximum(steps, SHORTEST_SPOT_STEP * np.maximum(np.abs(baskets.spots), 1))
-        )
-    risky = baskets.spots - contracts.shifts
+    exposures = contracts.by_quote(np.abs(contracts.weights * contracts.growth))
+    steps = SPOT_STEP * deviations(baskets)[:, None] / np.where(exposures > 0, exposures, 1)
+    if baskets.laws.additive or contracts.payoff.is_linear:
+        least = SHORTEST_SPOT_STEP * np.maximum(np.abs(baskets.quotes), 1)
+        return np.asarray(reprice.stretch * np.maximum(steps, least))
+    risky = baskets.spots - contracts.deductions
+    if contracts.owners is not None:
+        by_leg, risky = risky, np.full(baskets.quotes.shape, np.inf)
+        np.minimum.at(risky, (np.arange(len(risky))[:, None], contracts.owners), by_leg)
+        risky[np.isinf(risky)] = 1
     return np.asarray(reprice.stretch * np.clip(steps, SHORTEST_SPOT_STEP * risky, LONGEST_SPOT_STEP * risky))
+
+
+def _basket_steps(reprice: Repricer) -> Floats:
+    """The most that a spot's step moves each basket."""
+    contracts = reprice.baskets.contracts
+    return np.asarray((_spot_steps(reprice) * contracts.by_quote(np.abs(contracts.weights))).max(axis=1))
 
 
 def _rate_step(reprice: Repricer) -> float:
     """A step that moves no forward by more than its spot's step would."""
     baskets = reprice.baskets
-    times, levels = baskets.laws.times, np.maximum(np.abs(baskets.spots), 1e-300)
-    fractions = np.minimum(_spot_steps(reprice) / levels / reprice.stretch, LONGEST_SPOT_STEP).min(axis=1)
+    times, levels = np.maximum(baskets.contracts.payments, 0), np.maximum(np.abs(baskets.quotes), 1e-300)
+    fractions = (_spot_steps(reprice) / levels / reprice.stretch).min(axis=1, initial=LONGEST_SPOT_STEP)
     return reprice.stretch * float(min((fractions / np.maximum(times, 1e-9)).min() / 4, 1e-2))
 
 
@@ -241,7 +268,14 @@ def deviations(baskets: Baskets) -> Floats:
     """Each basket's standard deviation, to first order in the returns."""
     laws = baskets.laws
     exposures = baskets.contracts.weights if laws.additive else baskets.amounts
-    if laws.is_gaussian:
+    if laws.certain.all():
+        return np.zeros(len(baskets))
+    if laws.is_gaussian and laws.chain:
+        variances = laws.chain.variances_of(exposures)
+    elif not laws.has_transform:
+        draws = (laws.row(row).sampler().draw(256, np.random.default_rng(0)) for row in range(len(baskets)))  # type: ignore[union-attr]
+        variances = np.array([np.var(own @ returns) for own, returns in zip(exposures, draws, strict=True)])
+    elif laws.is_gaussian:
         variances = np.einsum("ri,rij,rj->r", exposures, np.asarray(laws.covariances), exposures)
     else:
         probes = 0.01 / (np.abs(exposures).sum(axis=1) * (np.abs(baskets.spots).max(axis=1) + 1) ** laws.additive)

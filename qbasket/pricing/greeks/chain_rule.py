@@ -37,60 +37,70 @@ class Tangent:
 
     def delta(self) -> Floats:
         contracts = self.baskets.contracts
-        return np.asarray(self._discounts[:, None] * self._by_amounts * contracts.weights * contracts.growth)
+        return contracts.by_quote(self._discounts[:, None] * self._by_amounts * contracts.weights * contracts.growth)
 
     def gamma(self) -> Floats:
+        contracts = self.baskets.contracts
+        if self.is_payoff:
+            return np.zeros(contracts.quoted.shape + contracts.quoted.shape[1:])
         assert self.derivatives.curvatures is not None
-        risky = 1.0 if self.is_payoff else self.baskets.spots - self.baskets.contracts.shifts
-        scaled = np.sqrt(self._discounts)[:, None] / risky
-        return np.asarray(self.derivatives.curvatures * scaled[:, :, None] * scaled[:, None, :])
+        scaled = np.sqrt(self._discounts)[:, None] / (self.baskets.spots - contracts.deductions)
+        return contracts.by_quote(self.derivatives.curvatures * scaled[:, :, None] * scaled[:, None, :], axes=2)
 
     def theta(self) -> Floats:
         # The tangent is smooth, so one short step will do.
         now, later = self.baskets.contracts, self.baskets.contracts.a_moment_later
-        return (self._at(later.at(self.baskets.spots), np.arange(len(now))) - self._values) / (
-            now.expiries - later.expiries
-        )
+        change = self._at(later.at(self.baskets.quotes), np.arange(len(now))) - self._values
+        return np.asarray(change / (now.payments - later.payments))
 
-    def rho(self) -> Floats:
-        return np.asarray(-self.dividend_yields().sum(axis=1) - self.baskets.laws.times * self._values)
-
-    def dividend_yields(self) -> Floats:
+    def rho(self) -> Floats | None:
         contracts = self.baskets.contracts
+        if (by_yields := self.dividend_yields()) is None:
+            return None
+        return np.asarray(-by_yields.sum(axis=1) - contracts.discounted_years * self._values)
+
+    def dividend_yields(self) -> Floats | None:
+        contracts = self.baskets.contracts
+        if contracts.carry.dividends or contracts.carry.fx_loadings:
+            return None
         carried: Floats = np.where(contracts.carry.is_future[contracts.assets], 0, np.maximum(contracts.leg_times, 0))
-        return np.asarray(-carried * contracts.weights * self.weights())
+        return contracts.by_quote(-carried * contracts.weights * self.weights())
 
     def strike(self) -> Floats:
         return self._discounts * self._by_strikes
 
     def weights(self) -> Floats:
         contracts = self.baskets.contracts
-        risky = (self.baskets.spots - contracts.shifts) * self._by_amounts
-        return np.asarray(
-            self._discounts[:, None] * contracts.growth * (risky - contracts.shifts * self._by_strikes[:, None])
-        )
+        risky = (self.baskets.spots - contracts.deductions) * contracts.growth * self._by_amounts
+        return np.asarray(self._discounts[:, None] * (risky - contracts.riskless_forwards * self._by_strikes[:, None]))
 
     def parameter(self, name: str) -> Floats | None:
         """The sensitivity, where the process has a formula for how its covariance follows the parameter."""
-        laws, gradients = self.baskets.laws, self.derivatives.covariances
-        slopes = None if gradients is None else laws.covariance_sensitivity(name, gradients)
-        return None if slopes is None else np.asarray((slopes.T * self._discounts).T)
+        contracts, gradients = self.baskets.contracts, self.derivatives.covariances
+        if gradients is None or (contracts.carry.fx_loadings and name == "vols"):  # they move a quanto's forward too
+            return None
+        slopes = self.baskets.laws.covariance_sensitivity(name, gradients)
+        return (
+            None if slopes is None else np.asarray((contracts.by_quote(slopes, slopes.ndim - 1).T * self._discounts).T)
+        )
 
     def about(self, parameters: Mapping[str, Any]) -> Self:
         return self
 
     def __call__(self, bump: Bump) -> Floats:
         try:
-            return self._at(bumped(self.baskets, bump), bump.rows)
+            return self._at(
+                bumped(self.baskets, bump), bump.rows, moves_law=bool(bump.parameters or np.any(bump.times))
+            )
         except InputError:
             return np.full(len(bump.rows), np.nan)
 
-    def _at(self, moved: Baskets, rows: Ints) -> Floats:
+    def _at(self, moved: Baskets, rows: Ints, moves_law: bool = True) -> Floats:
         derivatives = self.derivatives
         by_amounts = self._by_amounts[rows] * (moved.amounts - self.baskets.amounts[rows])
         by_strikes = self._by_strikes[rows] * (moved.strikes - self.baskets.strikes[rows])
         values = self._undiscounted[rows] + by_amounts.sum(axis=1) + by_strikes
-        if not self.is_payoff:
+        if moves_law and not self.is_payoff:
             base, laws = self.baskets.laws, moved.laws
             if derivatives.covariances is None or laws.covariances is None or base.covariances is None:
                 raise NoHookError
@@ -131,8 +141,7 @@ class Tangent:
 
 
 def _same_jumps(one: Laws, other: Laws) -> bool:
-    fields = ([field for jumps in laws.jumps for field in attrs.astuple(jumps, recurse=False)] for laws in (one, other))
-    ours, theirs = fields
+    ours, theirs = ([number for jumps in laws.jumps for number in jumps.numbers()] for laws in (one, other))
     return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
 

@@ -22,12 +22,12 @@ def impossible_deltas(engine: str, baskets: Baskets, deltas: Floats) -> Iterator
         return
     scales = contracts.discounts[:, None] * contracts.weights * contracts.growth
     middles = ((least + most) / 2 - contracts.payoff.parity_slopes(contracts.signs)[0])[:, None] * scales
-    halves = (most - least) / 2 * np.abs(scales)
+    middles, halves = contracts.by_quote(middles), (most - least) / 2 * contracts.by_quote(np.abs(scales))
     breaches = np.abs(deltas - middles) - (1 + 2 * NOTABLE_BREACH) * halves
-    outside = breaches * np.abs(baskets.spots) > LEAST_HOLDING * baskets.notionals[:, None]
+    outside = breaches * np.abs(baskets.quotes) > LEAST_HOLDING * baskets.notionals[:, None]
     for row in np.flatnonzero(outside.any(axis=1)).tolist():
         leg = int(outside[row].argmax())
-        asset = contracts.model.market.assets[contracts.assets[row, leg]]
+        asset = contracts.model.market.assets[contracts.quoted[row, leg]]
         found = f"{engine} gives {asset!r} a delta of {deltas[row, leg]:.3g}"
         near, far = sorted(middles[row, leg] + np.array([-1, 1]) * halves[row, leg], key=abs)
         yield row, f"{found}, which must be between {near:.3g} and {far:.3g}; try another engine"

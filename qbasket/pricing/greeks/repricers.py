@@ -11,7 +11,7 @@ import numpy as np
 from qbasket.capabilities import has
 from qbasket.copies import amended
 from qbasket.errors import QBasketError
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.moved import on_process
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import LIVE
@@ -34,7 +34,7 @@ def bumped(baskets: Baskets, bump: Bump) -> Baskets:
     carry = base.carry.shifted(bump.rate, bump.yields) if bump.rate or bump.yields else base.carry
     part = base.take(rows).postponed(np.zeros(len(rows)) + bump.times)
     terms = {"weights": part.weights + bump.weights, "strikes": part.strikes + bump.strikes}
-    return attrs.evolve(part, model=model, carry=carry, **terms).at(baskets.spots[rows] + bump.spots)  # type: ignore[arg-type]
+    return attrs.evolve(part, model=model, carry=carry, **terms).at(baskets.quotes[rows] + bump.spots)  # type: ignore[arg-type]
 
 
 @attrs.define(eq=False)
@@ -65,7 +65,7 @@ class BatchRepricer:
 
     @property
     def sees_whole_market(self) -> bool:
-        return self.baskets.laws.covariances is None
+        return not self.baskets.laws.has_gaussian_part
 
     @property
     def keeps_rules(self) -> bool:
@@ -81,7 +81,7 @@ class BatchRepricer:
         return [attrs.evolve(self, replicate=number) for number in range(count)]
 
     def __call__(self, bump: Bump) -> Floats:
-        values, step = np.full(len(bump.rows), np.nan), max(SLICE_SIZE // self.baskets.legs**2, 1)
+        values, step = np.full(len(bump.rows), np.nan), max(SLICE_SIZE // max(self.baskets.legs, 1) ** 2, 1)
         try:
             for first in range(0, len(values), step):
                 part = _part(bump, slice(first, first + step))
@@ -117,7 +117,7 @@ class CopyRepricer:
     """Reprices one option by any engine's `calculate`, on copies of the option, engine, process and market."""
 
     engine: Pricer
-    option: BasketOption
+    option: Contract
     baskets: Baskets
     step: float
     error: QBasketError | None = None
@@ -143,7 +143,7 @@ class CopyRepricer:
 
     def _price(self, moved: Baskets, row: int, bump: Bump) -> float:
         contracts, process = moved.contracts, self.engine.process
-        names = moved.laws.row(row).names
+        names = [process.market.assets[position] for position in contracts.assets[row]]
         market = process.market.moved(dict(zip(names, moved.spots[row].tolist(), strict=True)), bump.rate, bump.yields)
         weights = dict(self.option.weights) | dict(zip(names, contracts.weights[row].tolist(), strict=True))
         terms = {"weights": weights, "strike": contracts.strikes[row], "expiry": contracts.expiries[row]}

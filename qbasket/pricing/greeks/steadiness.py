@@ -31,7 +31,7 @@ SAMPLING_CAUSE = "it changes with the random numbers; compare with MonteCarloEng
 
 
 @attrs.frozen(eq=False)
-class Yardstick:
+class ErrorScale:
     """Measures the error in one Greek of some rows."""
 
     #: The Greek's rough size at the money, broadcast against its values.
@@ -40,7 +40,11 @@ class Yardstick:
     @classmethod
     def of(cls, name: str, baskets: Baskets) -> Self:
         """For the input of that name. Any other name is a parameter's."""
-        times, sizes = np.maximum(baskets.laws.times, 1e-12), np.abs(baskets.contracts.weights)
+        times, sizes = (
+            np.maximum(baskets.laws.times, 1e-12),
+            baskets.contracts.by_quote(np.abs(baskets.contracts.weights)),
+        )
+        sizes[sizes == 0] = 1  # a quote that is only in the notional
         # A basket with no risk has no scale of its own.
         spreads = np.maximum(deviations(baskets), 1e-6 * baskets.notionals + 1e-100)
         units = {
@@ -77,11 +81,11 @@ class Steadiest(NamedTuple):
     stretches: Floats
 
     @classmethod
-    def of(cls, differences: Differences, reprice: Repricer, yardstick: Yardstick, may_shorten: bool) -> Self:
+    def of(cls, differences: Differences, reprice: Repricer, scale: ErrorScale, may_shorten: bool) -> Self:
         """Compare the usual step with its double, and go on to others for as long as that helps."""
         usual = differences(reprice)
         doubled = at_stretches(differences, reprice, np.full(len(usual), LONGER[0]))
-        best = cls(usual.copy(), yardstick.doubts(doubled - usual, usual), np.ones(len(usual)))
+        best = cls(usual.copy(), scale.doubts(doubled - usual, usual), np.ones(len(usual)))
         for ladder, last in ((LONGER, doubled), (SHORTER if may_shorten else (), usual)):
             hopeful = np.isfinite(best.doubts)
             for before, stretch in itertools.pairwise(ladder):
@@ -91,9 +95,9 @@ class Steadiest(NamedTuple):
                 found[rows] = differences(_Stretched(reprice, rows, stretch))
                 # Of two steps that agree, the shorter has less bias.
                 shorter = found if stretch < before else last
-                gaps = yardstick.doubts(found - last, shorter)
+                gaps = scale.doubts(found - last, shorter)
                 # Within one piece of a kinked or rounded price, all steps agree on nothing.
-                better = (gaps < best.doubts) & (yardstick.doubts(shorter, usual) > VANISHED)
+                better = (gaps < best.doubts) & (scale.doubts(shorter, usual) > VANISHED)
                 best.values[better], best.doubts[better] = shorter[better], gaps[better]
                 best.stretches[better] = min(before, stretch)
                 # A first step across a narrow peak can look no better than one that passed over it.

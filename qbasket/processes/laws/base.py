@@ -1,4 +1,4 @@
-"""Laws: immutable snapshots of some assets' returns at one horizon. They are all that an engine sees.
+"""Laws: immutable snapshots of some assets' returns up to a horizon. They are all that an engine sees.
 
 A law describes log-returns ``Y`` with ``E[exp(Y)] = 1``, so a price at the horizon is
 ``shift + (forward - shift) * exp(Y)``. If the law is additive, a price is ``forward + Y`` with ``E[Y] = 0``.
@@ -15,21 +15,30 @@ import numpy as np
 from qbasket.errors import InputError
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qbasket.numerics.fourier.leg_tilts import tilt_by_each_leg, weighted_gradient
+from qbasket.numerics.quadrature.chain import Chain
+from qbasket.pickles import Storable
 from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.laws.samplers import Sampler
 
 
 @attrs.frozen(eq=False)
-class _OfModel:
+class _OfModel(Storable):
     """What one law and a batch of them both tell of their process."""
 
     #: A snapshot of the process.
     _model: Any = attrs.field(repr=False)
+    #: Each leg's own time in years, earliest first, if the legs are not all at the horizon. Else None.
+    leg_times: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
 
     @property
     def model_name(self) -> str:
         """The process's class, for messages."""
         return type(self._model).__name__
+
+    @property
+    def has_transform(self) -> bool:
+        """Whether `Law.log_mgf` is known for all the legs together. If not, there are only paths."""
+        return True
 
     @property
     def additive(self) -> bool:
@@ -53,9 +62,11 @@ class Law(_OfModel, abc.ABC):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The legs' names."""
+        """The legs' names: their assets', with their times if those differ."""
         assets = self._model.market.assets
-        return tuple(assets[position] for position in self.assets)
+        if self.leg_times is None:
+            return tuple(assets[position] for position in self.assets)
+        return tuple(f"{assets[position]} at {t:.6g}" for position, t in zip(self.assets, self.leg_times, strict=True))
 
     @property
     def market_size(self) -> int:
@@ -76,6 +87,11 @@ class Law(_OfModel, abc.ABC):
     def transform_cost(self) -> float:
         """The work of `log_mgf` at one point, where a closed form on two assets is 1."""
         return max(len(self.jumps), 1) * max(len(self.assets) / 2, 1)
+
+    @property
+    def has_quick_tilts(self) -> bool:
+        """Whether `tilted_gradient` costs about as much as `tilted_log_mgf` does."""
+        return False
 
     @abc.abstractmethod
     def log_mgf(self, z: Numbers) -> Numbers:
@@ -117,6 +133,18 @@ class Laws(_OfModel, abc.ABC):
     assets: Ints
     #: Horizons in years, ``(rows,)``.
     times: Floats
+    #: The years by which the dates that the model reads are nearer, in each row.
+    elapsed: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    @property
+    def has_gaussian_part(self) -> bool:
+        """Whether there are `covariances`, which this does not work out."""
+        return False
+
+    @property
+    def chain(self) -> Chain | None:
+        """The Gaussian part of legs at several dates, in memory that grows only linearly with the legs."""
+        return None
 
     @property
     def covariances(self) -> Floats | None:
@@ -126,12 +154,12 @@ class Laws(_OfModel, abc.ABC):
     @property
     def is_gaussian(self) -> bool:
         """Whether every row is Gaussian."""
-        return self.covariances is not None and not self.jumps
+        return self.has_gaussian_part and not self.jumps
 
     @functools.cached_property
     def offers(self) -> frozenset[str]:
         """Which an engine may count on, of ``"exponential"`` prices, a ``"gaussian_part"`` and ``"no_jumps"``."""
-        facts = {"exponential": not self.additive, "gaussian_part": self.covariances is not None}
+        facts = {"exponential": not self.additive, "gaussian_part": self.has_gaussian_part}
         return frozenset(name for name, holds in (facts | {"no_jumps": not self.jumps}).items() if holds)
 
     @functools.cached_property
@@ -150,7 +178,8 @@ class Laws(_OfModel, abc.ABC):
 
     def take(self, rows: Ints) -> Self:
         """Some of the rows."""
-        return type(self)(self._model, self.assets[rows], self.times[rows])
+        columns = {name: column[rows] for name, column in self._stored().items() if isinstance(column, np.ndarray)}
+        return attrs.evolve(self, **columns)
 
     @functools.cached_property
     def _only_row(self) -> Law:

@@ -34,3 +34,12 @@ def _integrated_vol_products(vols: tuple[float | VolCurve, ...], assets: Ints, t
         parts = forward_vols[legs.reshape(assets.shape), period] * np.sqrt(durations)[:, None]
         products += parts[:, :, None] * parts[:, None, :]
     return products
+
+
+def integrated_vols(vols: Floats | tuple[float | VolCurve, ...], assets: Ints, times: Floats) -> Floats:
+    """``∫ σ dt`` for each leg, up to its own time."""
+    if not isinstance(vols, tuple):
+        return np.asarray(vols[assets] * times)
+    # It is the covariance with a motion whose vol is 1.
+    pairs = np.column_stack([assets.ravel(), np.full(assets.size, len(vols))])
+    return _integrated_vol_products((*vols, 1.0), pairs, times.ravel())[:, 0, 1].reshape(assets.shape)

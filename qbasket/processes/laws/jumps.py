@@ -6,7 +6,7 @@ Fields have one entry a leg on their last axis. In a batch they have a leading a
 import abc
 import functools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -80,6 +80,15 @@ class Jumps(abc.ABC):
             return returns
 
         return (Source(1.0, functools.partial(sizes, place)) for place in range(self.uniforms))
+
+    @property
+    def has_quick_tilts(self) -> bool:
+        """As `Law.has_quick_tilts`."""
+        return True
+
+    def numbers(self) -> list[Any]:
+        """All that describes these jumps, by which to tell whether a bump has changed them."""
+        return list(attrs.astuple(self, recurse=False))
 
     def row(self, row: int) -> Self:
         """One row of a batch."""

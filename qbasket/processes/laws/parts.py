@@ -29,6 +29,10 @@ class JumpDiffusionLaw(Law):
     def jumps(self) -> tuple[Jumps, ...]:
         return self._jumps
 
+    @property
+    def has_quick_tilts(self) -> bool:
+        return all(jumps.has_quick_tilts for jumps in self._jumps)
+
     def log_mgf(self, z: Numbers) -> Numbers:
         z = np.asarray(z)
         total = np.sum((z @ self._covariance) * z, axis=-1) / 2 - z @ self.drifts
@@ -70,9 +74,13 @@ class JumpDiffusionLaws(Laws):
     def __attrs_post_init__(self) -> None:
         self._model.require_sound(self.assets)
 
+    @property
+    def has_gaussian_part(self) -> bool:
+        return True
+
     @functools.cached_property
     def covariances(self) -> Floats:
-        return np.ascontiguousarray(self._model.gaussian_covariance(self.assets, self.times), dtype=float)
+        return np.ascontiguousarray(self._model.aged_covariance(self.assets, self.times, self.elapsed), dtype=float)
 
     @functools.cached_property
     def jumps(self) -> tuple[Jumps, ...]:
@@ -91,18 +99,47 @@ class JumpDiffusionLaws(Laws):
         if not has(model, "brownian") or self.jumps or isinstance(model.vols, tuple):
             return None
         vols, correlations = model.vols[assets], model.correlation[assets[:, :, None], assets[:, None, :]]
-        twice = 2 * self.times[:, None, None] * vols[:, None, :]
-        return twice * correlations, twice * vols[:, :, None] * (1 - np.eye(assets.shape[1]))
+        times = self.times[:, None] if self.leg_times is None else self.leg_times
+        twice = 2 * np.minimum(times[:, :, None], times[:, None, :]) * vols[:, None, :]
+        return twice * correlations, twice * vols[:, :, None] * (assets[:, :, None] != assets[:, None, :])
 
     def _make_row(self, row: int) -> JumpDiffusionLaw:
         own = (jumps.row(row) for jumps in self.jumps)
         covariance = self.covariances[row].view()
         covariance.flags.writeable = False
         moving = tuple(jumps for jumps in own if jumps.moves.any())
-        return JumpDiffusionLaw(self._model, self.assets[row], float(self.times[row]), covariance, moving)
+        times = None if self.leg_times is None else self.leg_times[row]
+        return JumpDiffusionLaw(
+            self._model, self.assets[row], float(self.times[row]), covariance, moving, leg_times=times
+        )
+
+    @property
+    def variances(self) -> Floats:
+        """Of each leg's Gaussian part, ``(rows, legs)``."""
+        return self.covariances.diagonal(axis1=1, axis2=2)
 
     def _find_certain(self) -> Bools:
-        moves = self.covariances.diagonal(axis1=1, axis2=2) > 0
+        moves = self.variances > 0
         for jumps in self.jumps:
             moves |= jumps.moves
         return np.asarray(~moves.any(axis=1))
+
+
+@attrs.frozen(eq=False)
+class RisklessLaws(JumpDiffusionLaws):
+    """For rows whose price does not depend on their law. The process is asked nothing, and so refuses nothing."""
+
+    def __attrs_post_init__(self) -> None:
+        """No parameter is read."""
+
+    @functools.cached_property
+    def covariances(self) -> Floats:
+        return np.zeros(self.assets.shape + self.assets.shape[1:])
+
+    @property
+    def variances(self) -> Floats:
+        return np.zeros(self.assets.shape)
+
+    @functools.cached_property
+    def jumps(self) -> tuple[Jumps, ...]:
+        return ()

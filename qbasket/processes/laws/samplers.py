@@ -24,6 +24,11 @@ class Sampler(abc.ABC):
     #: The number of time steps, or None if the draws are exact.
     steps: int | None = None
 
+    @property
+    def cost(self) -> int:
+        """About how many random numbers a path takes, if that is known."""
+        return self.normals + self.uniforms
+
     @abc.abstractmethod
     def from_points(self, points: Floats) -> Floats:
         """The paths that these points make."""

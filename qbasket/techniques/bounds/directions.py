@@ -55,7 +55,7 @@ def _affordable_steps(terms: ExponentialSum, start: Projection) -> int:
     if not isinstance(profile, FourierProfile):
         return MOST_STEPS
     most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
-    cost = STEP_COST_BY_PARTS if law.covariance is not None else (2 * legs + 1) * law.transform_cost
+    cost = STEP_COST_BY_PARTS if law.has_quick_tilts else (2 * legs + 1) * law.transform_cost
     return min(int(BUDGET / (profile.table.size * cost)), most)
 
 

@@ -78,7 +78,7 @@ class Plans(NamedTuple):
             probabilities[found] = self.plans[found, DELTAS]
             if curvatures is not None:
                 accuracy = TOLERANCES_IN_A_CURVATURE * tolerance
-                _, curvatures[found], gaps[found] = _on_plans(
+                _, curvatures[found], gaps[found] = on_plans(
                     rows.amounts[found], rows.strikes[found], self.plans[found], accuracy, MOST_CURVATURE_NODES
                 )
         return Slopes(probabilities, curvatures, gaps)
@@ -93,17 +93,18 @@ class Plans(NamedTuple):
             own = plans.copy()
             loadings = loadings_like(plans[:, :legs, :legs].swapaxes(1, 2), rows.covariances, moved.covariances)
             own[:, :legs, :legs] = loadings.swapaxes(1, 2)
-            probabilities = _on_plans(moved.amounts, moved.strikes, own, np.inf, 0.0)[0]
+            probabilities = on_plans(moved.amounts, moved.strikes, own, np.inf, 0.0)[0]
             return np.asarray(np.nansum(probabilities * moved.terms, axis=1))
 
         return price
 
 
-def _on_plans(
-    amounts: Floats, strikes: Floats, plans: Floats, accuracy: float, most_nodes: float
+def on_plans(
+    amounts: Floats, strikes: Floats, plans: Floats, accuracy: float, most_nodes: float, curved: bool = True
 ) -> tuple[Floats, Floats, Floats]:
-    count, legs = amounts.shape
-    outputs = np.empty((count, legs + 1)), np.full((count, legs, legs), np.inf), np.empty(count)
+    """The outputs of `product_curvatures`. Unless `curved`, the curvatures are empty."""
+    (count, legs), size = amounts.shape, amounts.shape[1] * curved
+    outputs = np.empty((count, legs + 1)), np.full((count, size, size), np.inf), np.empty(count)
     product_curvatures(amounts, strikes, plans, accuracy, most_nodes, *outputs)
     return outputs
 
@@ -119,16 +120,19 @@ def exact_slopes(rows: GaussianRows, tolerance: float, curved: bool) -> Slopes:
         slopes = plans.slopes(rows, tolerance, curved or len(missing) == count)
     for row in missing:
         split = Split.of(rows.amounts[row], rows.strikes[row], rows.covariances[row])
-        slopes.probabilities[row], curvatures = _sampled(split, tolerance)
+        slopes.probabilities[row], curvatures = sampled_slopes(split, tolerance)
         if slopes.curvatures is not None:
             slopes.curvatures[row] = curvatures
     return slopes
 
 
-def _sampled(split: Split, tolerance: float) -> tuple[Floats, Floats]:
+def sampled_slopes(split: Split, tolerance: float, curved: bool = True) -> tuple[Floats, Floats]:
+    """One row's exercise probabilities on Sobol points, and its curvatures unless they are not wanted."""
     terms, mirrored = len(split.amounts), not split.is_tilted
-    sums, curvatures = np.zeros((2, terms)), np.zeros((terms - 1, terms - 1))
-    wanted = min(POINTS_TIMES_TOLERANCE / tolerance, MOST_POINTS, 4 * BUDGET / terms**2) / (1 + mirrored)
+    sums, curvatures = np.zeros((2, terms)), np.zeros(((terms - 1) * curved,) * 2)
+    wanted = min(POINTS_TIMES_TOLERANCE / tolerance, MOST_POINTS, 4 * BUDGET / terms / (terms if curved else 16)) / (
+        1 + mirrored
+    )
     # With no polynomial controls there are no tails to chase, and one long run is more even than many short ones.
     for _, _, shocks, weights in split.shocks(0, 2 ** math.ceil(math.log2(max(wanted, FEWEST_POINTS))), plain=True):
         arguments = split.drifts, mirrored, split.amounts, split.loadings, split.boundary

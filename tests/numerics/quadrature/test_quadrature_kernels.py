@@ -47,7 +47,7 @@ def test_two_roots_inside_one_cell_of_the_scan_are_found(gap):
 
 @numba.njit
 def all_blocks(counts, amounts, factors):
-    node_set, rank = node_space(len(amounts) - 1), len(factors)
+    node_set, rank = node_space(len(amounts) - 1, len(amounts) - 1), len(factors)
     node_set.counts[:rank], node_set.reaches[:], node_set.amounts[:], node_set.factors[:rank] = (
         counts,
         9.0,

@@ -37,13 +37,16 @@ def chain_calls(
     legs = amounts.shape[1]
     node_set, work = node_space(legs, MOST_FACTORS), workspace(legs + 1)
     keeps, sums = np.empty(chain_table.shape[1:]), np.empty(chain_table.shape[2])
+    holdings = np.empty(node_set.factors.shape)
     for row in range(len(strikes)):
         gross = load_amounts(amounts[row], strikes[row], node_set.amounts)
         fill_keeps(times[row], speeds[row], keeps)
         links, tolerance = Links(chain_table[row], owners[row], keeps, sums), tolerances[row] / gross
         allowed, factors = TRUNCATION_SHARE * tolerance, node_set.factors
         fewest: Any = np.int64(1)  # a literal would compile a second copy
-        rank, z, left_out = factorise_chain(node_set.amounts, links, allowed, fewest, factors, node_set.scratch)
+        rank, z, left_out = factorise_chain(
+            node_set.amounts, links, allowed, fewest, factors, holdings, node_set.scratch
+        )
         value, error, spent = np.nan, np.inf, 0
         if left_out <= allowed:
             shape = find_shape(node_set.amounts, factors[0], z, tolerance if rank > 1 else FLOOR, work)
@@ -72,5 +75,6 @@ def split_chain(
     gross, keeps = load_amounts(amounts, strike, terms), np.empty(chain_table.shape)
     fill_keeps(times, speeds, keeps)
     links = Links(chain_table, owners, keeps, np.empty(len(speeds)))
-    rank, z, left_out = factorise_chain(terms, links, allowed / gross, fewest, factors, np.empty((3, len(terms))))
+    room = np.empty(factors.shape), np.empty((3, len(terms)))
+    rank, z, left_out = factorise_chain(terms, links, allowed / gross, fewest, factors, *room)
     return gross, rank, z, gross * left_out

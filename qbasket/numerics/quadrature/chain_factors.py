@@ -15,33 +15,39 @@ from qbasket.numerics.jit.elementary import normal_pdf
 from qbasket.numerics.quadrature.chain import Links, multiply, squared_form
 from qbasket.numerics.quadrature.factors import MAIN, aim
 
-AIMS, TURNS = 3, 3
+AIMS, TURNS = 3, 2
+# The part of each factor's start that has no pattern, so that no direction is missed for symmetry.
+SCATTERED = 0.1
 # A portfolio whose variance is this small a part of its gross one has only rounding left.
 EXHAUSTED = 1e-13
-# The error is this many times the rest's effect, at a density that falls this much slower with the boundary's distance.
-CAUTION, SLOWER_FALL = 1.0, 0.7
+# Most of the rest's effect is allowed for. The error is this part of it, and more as the root strays. The effect is
+# taken at a density that falls this much slower with the boundary's distance.
+LEAST_ERROR, SLOWER_FALL = 0.02, 0.7
 # The rest acts as more of the main factor only while its variance is below this part of that factor's.
 LARGEST_REST = 0.02
+# The weight of the rest at the centre, for a basket whose variance there is all of second order.
+ELSEWHERE = 2.5
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @inner
 def factorise_chain(
-    amounts: Floats, links: Links, allowed: float, fewest: int, factors: Floats, scratch: Floats
+    amounts: Floats, links: Links, allowed: float, fewest: int, factors: Floats, holdings: Floats, scratch: Floats
 ) -> tuple[int, float, float]:
     """Fill at least the `fewest` first rows of `factors`, and more until leaving out the rest costs at most `allowed`.
 
-    Return their number, the ``z`` near the boundary, and that error. Arrays are as for `factorise`. The factors move
-    continuously with the inputs, so that a bump can keep their number and their rule.
+    Return their number, the ``z`` near the boundary, and that error. Arrays are as for `factorise`, and `holdings` is
+    room for the portfolio that each factor is. The factors move continuously with the inputs, so that a bump can keep
+    their number and their rule.
     """
     legs, sizes, portfolio, spare = len(links.owners), scratch[0], scratch[1], scratch[2]
     for k in range(legs + 1):
         sizes[k] = amounts[k]
     z = 0.0
     for _ in range(AIMS):
-        if not _load(sizes, links, factors, MAIN):
+        if not _load(sizes, links, factors, holdings, MAIN):
             _scatter(sizes, MAIN, portfolio)
-            _load(portfolio, links, factors, MAIN)
+            _load(portfolio, links, factors, holdings, MAIN)
         z = aim(amounts, factors[0], z, sizes, 0.0)
     main = factors[0]
     slope, own = _dot(sizes, main, legs), _form(sizes, main, main, legs)
@@ -55,21 +61,29 @@ def factorise_chain(
     linear = _dot(sizes, spare, legs) - slope**2
     # The variance of the root, which is how far the main factor strays from where it was aimed.
     stray = min((0.5 * abs(lesser) + abs(linear)) / (slope**2 + 1e-300), 1.0)
+    # A basket that bends much at its centre may be exercised in other directions too, so its rest counts there as well.
+    multiply(links, amounts, spare)
+    straight, bent = _dot(amounts, spare, legs), 0.5 * squared_form(links, amounts)
+    central = straight + bent - _explained(amounts, factors, MAIN, legs)
+    elsewhere = ELSEWHERE * bent / (straight + bent + 1e-300) ** 1.5 * normal_pdf(SLOWER_FALL * z)
     rank = MAIN + 1
     while True:
-        rest = max(0.5 * lesser + stray * crossed + linear, 0.0) if rank < legs else 0.0
+        rest = abs(0.5 * lesser + stray * crossed + linear) if rank < legs else 0.0
         error = math.sqrt(rest)
         if rest < LARGEST_REST * slope**2:
-            error = min(error, CAUTION * 0.5 * rest / abs(slope) * normal_pdf(SLOWER_FALL * z))
+            error = min(
+                error, min(LEAST_ERROR + math.sqrt(stray), 1.0) * 0.5 * rest / abs(slope) * normal_pdf(SLOWER_FALL * z)
+            )
+        error += elsewhere * abs(central) if rank < legs else 0.0
         if (error <= allowed and rank >= fewest) or rank >= min(len(factors), legs):
             break
-        if not _turn(sizes, links, factors, rank, portfolio):
-            rest = error = 0.0
+        if not _turn(sizes, links, factors, holdings, rank, portfolio):
             break
         factor = factors[rank]
         linear, crossed = linear - _dot(sizes, factor, legs) ** 2, crossed - _form(sizes, factor, main, legs) ** 2
         for other in range(1, rank + 1):
             lesser -= (1 if other == rank else 2) * _form(sizes, factor, factors[other], legs) ** 2
+        central -= _explained(amounts, factors, rank, legs)
         rank += 1
     stretch = math.sqrt(1 + min(rest / (slope**2 + 1e-300), LARGEST_REST))
     for k in range(legs):
@@ -78,16 +92,31 @@ def factorise_chain(
 
 
 @inner
-def _turn(sizes: Floats, links: Links, factors: Floats, rank: int, portfolio: Floats) -> bool:
-    """Make factor `rank` by power iteration on the quadratic form. False if no variance is left."""
+def _explained(amounts: Floats, factors: Floats, rank: int, legs: int) -> float:
+    """The basket's variance at its centre, to second order, that factor `rank` adds to the earlier ones."""
+    variance = _dot(amounts, factors[rank], legs) ** 2
+    for other in range(rank + 1):
+        variance += (0.5 if other == rank else 1.0) * _form(amounts, factors[rank], factors[other], legs) ** 2
+    return variance
+
+
+@inner
+def _turn(sizes: Floats, links: Links, factors: Floats, holdings: Floats, rank: int, portfolio: Floats) -> bool:
+    """Make factor `rank` by a Lanczos step on the quadratic form. False if no variance is left.
+
+    A spread's form has directions of opposite sign in pairs, which power iteration alone would never part.
+    """
+    legs, largest = len(links.owners), 0.0
+    for k in range(legs):
+        largest = max(largest, abs(factors[rank - 1, k]))
     _scatter(sizes, rank, portfolio)
-    for turn in range(TURNS + 1):
-        if not _load(portfolio, links, factors, rank):
-            if turn == 0:
-                return False
+    for k in range(legs):
+        portfolio[k] = SCATTERED * largest * portfolio[k] + sizes[k] * factors[rank - 1, k]
+    for _ in range(TURNS + 1 if rank == 1 else 1):
+        if not _load(portfolio, links, factors, holdings, rank):
             _scatter(sizes, rank, portfolio)
-            return _load(portfolio, links, factors, rank)
-        for k in range(len(links.owners)):
+            return _load(portfolio, links, factors, holdings, rank)
+        for k in range(legs):
             portfolio[k] = sizes[k] * factors[rank, k]
     return True
 
@@ -101,20 +130,27 @@ def _scatter(sizes: Floats, rank: int, portfolio: Floats) -> None:
 
 
 @inner
-def _load(portfolio: Floats, links: Links, factors: Floats, rank: int) -> bool:
+def _load(portfolio: Floats, links: Links, factors: Floats, holdings: Floats, rank: int) -> bool:
     """Make factor `rank` from what a portfolio has left after the earlier ones. False if that is next to nothing."""
-    legs, factor, gross = len(links.owners), factors[rank], 0.0
-    multiply(links, portfolio, factor)
+    legs, factor, held = len(links.owners), factors[rank], holdings[rank]
     for k in range(legs):
-        gross += abs(portfolio[k] * factor[k])
-    for earlier in range(rank):
-        exposure = _dot(portfolio, factors[earlier], legs)
-        for k in range(legs):
-            factor[k] -= exposure * factors[earlier, k]
-    variance = _dot(portfolio, factor, legs)
+        held[k] = portfolio[k]
+    # The portfolio is hedged, not its loadings, and twice over: else rounding grows with each factor.
+    removed = 0.0
+    for _ in range(2):
+        for earlier in range(rank):
+            exposure = _dot(held, factors[earlier], legs)
+            removed += exposure**2
+            for k in range(legs):
+                held[k] -= exposure * holdings[earlier, k]
+    multiply(links, held, factor)
+    variance, gross = _dot(held, factor, legs), removed
+    for k in range(legs):
+        gross += held[k] ** 2 * links.table[k, links.owners[k]]
     scale = 1 / math.sqrt(variance) if variance > EXHAUSTED * gross else 0.0
     for k in range(legs):
         factor[k] *= scale
+        held[k] *= scale
     factor[legs] = 0.0
     return scale > 0
 

@@ -10,6 +10,7 @@ import numpy as np
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.quadrature.chain import Chain
 from qbasket.numerics.quadrature.chain_calls import MOST_FACTORS, TRUNCATION_SHARE, chain_calls, split_chain
+from qbasket.numerics.quadrature.merged_legs import Merged
 from qbasket.numerics.quadrature.product_nodes import COUNTS, DELTAS, plan_space
 from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
@@ -30,6 +31,8 @@ from qbasket.techniques.gaussian.exact_slopes import (
 MOST_SAMPLED_FACTORS = 256
 # The part of the tolerance that the factors left out of a sampled rule may use. One more of them costs little.
 SAMPLED_TRUNCATION_SHARE = TRUNCATION_SHARE / 2
+# The part of it that merging neighbouring legs may use.
+MERGING_SHARE = 0.2
 # The most legs for which the means of the cubic controls are worth their cost.
 MOST_CUBED = 200
 # The nodes at which Sobol points become the cheaper start, at a tolerance of 1e-5.
@@ -69,8 +72,10 @@ class ChainRows:
         calls.errors[too_volatile] = np.inf
         for row in (~(calls.errors <= self.tolerances) & ~too_volatile).nonzero()[0].tolist():
             split, left_out = self._split(row)
+            split, _, merging = self._merged(row, split)
+            left_out += merging
             allowed = max(self.tolerances[row] - left_out, left_out / 10)
-            value, error, nodes = sampled_call(split, allowed, BUDGET / self.amounts.shape[1], MOST_CUBED)
+            value, error, nodes = sampled_call(split, allowed, BUDGET / len(split.amounts), MOST_CUBED)
             keep_the_better(calls, row, value, error + left_out, nodes)
         return calls
 
@@ -85,7 +90,9 @@ class ChainRows:
             limits = TOLERANCES_IN_A_CURVATURE * self.fraction, min(MOST_CURVATURE_NODES, 8 * BUDGET / legs**2)
             _, slopes.curvatures[found], slopes.gaps[found] = on_plans(*terms, *limits)
         for row in np.flatnonzero(~found).tolist():
-            slopes.probabilities[row], curvatures = sampled_slopes(rows._split(row)[0], self.fraction, curved)
+            merged = rows._merged(row, split := rows._split(row)[0])
+            by_term = sampled_slopes(merged.split, self.fraction, curved)
+            slopes.probabilities[row], curvatures = merged.by_leg(split.amounts, *by_term)
             if slopes.curvatures is not None:
                 slopes.curvatures[row] = curvatures
         return slopes
@@ -111,6 +118,11 @@ class ChainRows:
             return np.array([own.gross * np.nansum(probabilities * own.amounts)])
 
         return price
+
+    def _merged(self, row: int, split: Split) -> Merged:
+        if len(split.amounts) <= MOST_CUBED:
+            return Merged(split)
+        return Merged.within(MERGING_SHARE * self.tolerances[row], split, self.chain.owners[row])
 
     def _for_derivatives(self) -> Self:
         strikes = nonzero_strikes(self.strikes, self.amounts)

@@ -1,6 +1,6 @@
 """The two-factor model of a futures curve."""
 
-import functools
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -56,6 +56,9 @@ class ForwardCurveProcess(JumpDiffusionProcess):
         # Only the change is taken from our own formula, so that a subclass's still counts.
         return covariance + self._covariance(assets, times, elapsed) - self._covariance(assets, times, 0 * elapsed)
 
+    def walk(self, times: Floats, size: int, rng: np.random.Generator) -> Iterator[Floats]:
+        return self.snapshot()._independent_steps(np.arange(len(self.market.spots)), times, size, rng)
+
     def _covariance(self, assets: Ints, times: Floats, elapsed: Floats) -> Floats:
         curves, last_years = self.market.listing.group_positions[assets], self._last_years[assets]
         is_contract = np.isfinite(last_years)
@@ -71,10 +74,11 @@ class ForwardCurveProcess(JumpDiffusionProcess):
         between = self.correlation[curves[:, :, None], curves[:, None, :]]
         return np.asarray(between * scales[:, :, None] * scales[:, None, :] * _shape_integral(rows, columns, ends))
 
-    @functools.cached_property
+    @property
     def _last_years(self) -> Floats:
-        last_trading = self.market.carry().last_trading
-        return np.array([last_trading.get(position, np.inf) for position in range(len(self.market.assets))])
+        last_trading, years = self.market.carry().last_trading, np.full(len(self.market.assets), np.inf)
+        years[list(last_trading)] = list(last_trading.values())
+        return years
 
 
 def _shape_integral(one: Floats, other: Floats, t: Floats) -> Floats:

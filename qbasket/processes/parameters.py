@@ -1,7 +1,7 @@
 """Declaring a process's parameters, and reading what is assigned to them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, get_args
 
 import attrs
@@ -53,6 +53,9 @@ class Parameter:
 
     def entries(self, value: Any, name: str, listing: Listing) -> list[Any]:
         """What was assigned to a per-asset parameter, for each of its labels."""
+        if self.by_curve and isinstance(value, Mapping):
+            for contract in (key for key in value if key in listing.curve_of):
+                raise InputError(f"{name} names {contract!r}, but goes by curve; name {listing.curve_of[contract]!r}")
         return per_asset(value, self.labels(listing), name, self.default, None if self.by_curve else listing.members)
 
     def keep(self, value: Any, name: str) -> Any:

@@ -15,10 +15,12 @@ from qbasket.copies import amended
 from qbasket.engines.catalogue import ENGINES
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.moved import on_process
 from qbasket.instruments.result import PricingResult
+from qbasket.numerics.arrays import Ints
 from qbasket.numerics.implied_vols import ROUNDING, bachelier_implied_vols, black_implied_vols
-from qbasket.numerics.settlement import OVERFLOWED
+from qbasket.numerics.settlement import BAD_SPOT, OVERFLOWED
 from qbasket.pricing.baskets import Baskets, as_baskets
 from qbasket.pricing.engine import PricingEngine
 
@@ -35,8 +37,9 @@ _WARNING_FILTERS = threading.RLock()
 def implied_vol(option: BasketOption, price: float, model: str = "black") -> float:
     """The vol at which the basket, taken as one asset, gives the option this price.
 
-    The engine only supplies the market, for the forward and the discount factor. Where no vol fits, an `InputError`
-    gives the range of prices that can be reached.
+    The engine only supplies the forward and the discount factor. With an average, it is the vol of the part still to
+    fix, up to its last date, and what has fixed comes off the strike. Where no vol fits, an `InputError` gives the
+    range of prices that can be reached.
 
     Args:
         option: A call or put with an engine.
@@ -45,14 +48,16 @@ def implied_vol(option: BasketOption, price: float, model: str = "black") -> flo
     """
     price, model = number(price, "price"), choice(model, "model", INVERSES)
     _, baskets = _live(option, "vol")
-    contracts, strike = baskets.contracts, option.strike
-    legs = contracts.weights * baskets.spots * contracts.growth
-    forward, discount, time = float(legs.sum()), float(contracts.discounts[0]), float(contracts.expiries[0])
+    contracts, to_come = baskets.contracts, baskets.contracts.leg_times > 0
+    legs = contracts.weights * ((baskets.spots - contracts.deductions) * contracts.growth + contracts.riskless_forwards)
+    forward, strike = float(legs[to_come].sum()), float(contracts.strikes[0] - legs[~to_come].sum())
+    discount, time = float(contracts.discounts[0]), float(contracts.leg_times.max())
     rounding = ROUNDING * (float(np.abs(legs).sum()) + abs(strike))
     if model == "black" and not (forward > rounding and strike > 0):
+        net = "" if strike == option.strike else ", net of what has fixed"
         raise InputError(
             f"Black's model needs a positive forward and strike, but the basket's forward is {forward:g} and "
-            f'the strike is {strike:g}; use model="bachelier"'
+            f'the strike is {strike:g}{net}; use model="bachelier"'
         )
     received, paid = (forward, strike) if option.kind == "call" else (strike, forward)
     intrinsic, ceiling = max(received - paid, 0), received if model == "black" else math.inf
@@ -74,7 +79,8 @@ def implied_correlation(option: BasketOption, price: float) -> float:
 
     It lies between ``-1 / (n - 1)`` and 1. With weights of both signs several may fit: then a warning lists them, and
     the result is the one nearest the process's own mean correlation. Where none fits, an `InputError` gives the range
-    of prices that can be reached. The option and its process are left as they were.
+    of prices that can be reached. The option and its process are left as they were. Only assets still to fix count,
+    and a curve counts once if the process's correlation goes by curve.
 
     Args:
         option: A call or put on two or more assets, under a process with a ``correlation``.
@@ -82,12 +88,11 @@ def implied_correlation(option: BasketOption, price: float) -> float:
     """
     price = number(price, "price")
     engine, baskets = _live(option, "correlation")
-    held, model = baskets.contracts.assets[0], baskets.contracts.model
-    _check_has_correlation(baskets)
+    held, model = _correlated(baskets), baskets.contracts.model
     model = model.on(model.market.moved({}))
 
     def price_at(correlation: float) -> PricingResult:
-        matrix = flat_correlation(len(model.market.assets), held, correlation)
+        matrix = flat_correlation(len(model.correlation), held, correlation)  # type: ignore[attr-defined]
         trial = on_process(engine, model.with_values({"correlation": matrix}))
         return amended(option, engine=trial)._price()
 
@@ -110,7 +115,8 @@ def implied_correlation(option: BasketOption, price: float) -> float:
 
 def _live(option: BasketOption, quantity: str) -> tuple[PricingEngine, Baskets]:
     if not isinstance(option, BasketOption):
-        raise InputError(f"option must be a BasketOption, not {brief.repr(option)}")
+        reason = f"; a forward's price implies no {quantity}" if isinstance(option, Contract) else ""
+        raise InputError(f"option must be a BasketOption, not {brief.repr(option)}{reason}")
     if not isinstance(option.engine, PricingEngine):
         raise InputError("the option has no engine, and so no market; set option.engine = AutoEngine(process)")
     baskets = as_baskets(option, option.engine.process)
@@ -119,22 +125,36 @@ def _live(option: BasketOption, quantity: str) -> tuple[PricingEngine, Baskets]:
         raise InputError(f"the option {state} (expiry {option.expiry}), so its price implies no {quantity}")
     if baskets.states[0] == OVERFLOWED or not baskets.contracts.discounts[0] > 0:
         raise InputError("the option's forward, strike or discount factor is out of range; check units and rates")
-    if not baskets.legs:
+    if not any(option.weights.values()):
         raise InputError(f"every weight is 0, so the option's price implies no {quantity}")
+    if not (baskets.contracts.leg_times > 0).any():
+        raise InputError(f"the option has fully fixed, so its payoff is known and its price implies no {quantity}")
+    if baskets.states[0] == BAD_SPOT and baskets.contracts.dividends.any():
+        option.forward()  # which names any dividends that exceed their spot
     return option.engine, baskets
 
 
-def _check_has_correlation(baskets: Baskets) -> None:
-    model = baskets.contracts.model
+def _correlated(baskets: Baskets) -> Ints:
+    """The places in the correlation matrix of what is still to fix. There must be two or more."""
+    contracts, model = baskets.contracts, baskets.contracts.model
     declared = model.parameters
     if "correlation" not in declared or declared["correlation"].kind != "correlation":
         raise NotApplicableError(
             f"{type(model).__name__} has no correlation matrix named 'correlation' to imply; use a process that has, "
             f"or sensitivity(name) with one of {', '.join(declared)}"
         )
-    if baskets.legs == 1:
-        asset = model.market.assets[baskets.contracts.assets[0, 0]]
-        raise InputError(f"the option holds only {asset!r}, and a correlation needs two assets; use implied_vol")
+    matrix, listing = declared["correlation"], model.market.listing
+    held = np.unique(matrix.positions(listing, contracts.assets[contracts.leg_times > 0]))
+    if len(held) == 1:
+        name = matrix.labels(listing)[held[0]]
+        if name in listing.curves:
+            raise InputError(
+                f"the option holds only the curve {name!r}, but the correlation of {type(model).__name__} is between "
+                "curves; use implied_vol, or calibrate the curve's parameters to calendar spreads"
+            )
+        left = " that is still to fix" if "average" in contracts.dated_terms else ""
+        raise InputError(f"the option holds only {name!r}{left}, and a correlation needs two assets; use implied_vol")
+    return held
 
 
 def _check_depends_on_correlation(curve: PriceCurve, own: float) -> None:

@@ -13,7 +13,6 @@ import numpy as np
 from qbasket.checks import read_only
 from qbasket.market.correlation import ROUNDING
 from qbasket.market.curves import VolCurve
-from qbasket.market.per_asset import per_asset
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.processes.base import StochasticProcess
 
@@ -62,11 +61,15 @@ class Plain(Coordinates):
 
 
 class ByAsset(Coordinates):
-    """A number or a vol curve for each asset."""
+    """A number or a vol curve for each asset, or for each futures curve."""
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.process.parameters[self.name].labels(self.process.market.listing)
 
     def entries(self) -> list[Entry]:
         entries: list[Entry] = []
-        for asset, start in zip(self.process.market.assets, self._start, strict=True):
+        for asset, start in zip(self._labels, self._start, strict=True):
             if isinstance(start, VolCurve):
                 pillars = np.append(0.0, np.array(start.pillars, dtype=float))
                 vols = np.sqrt(np.maximum(np.diff(start.variance(pillars)), 0) / np.diff(pillars))
@@ -85,9 +88,10 @@ class ByAsset(Coordinates):
         )
 
     def assignment(self, numbers: Floats, fitted: Bools) -> Any:
-        assets, default = self.process.market.assets, self.process.parameters[self.name].default
-        given = dict(zip(assets, per_asset(self.process.inputs[self.name], assets, self.name, default), strict=True))
-        for asset, value, part in zip(assets, self.value(numbers), self._split(fitted), strict=True):
+        declared, listing = self.process.parameters[self.name], self.process.market.listing
+        entries = declared.entries(self.process.inputs[self.name], self.name, listing)
+        given = dict(zip(self._labels, entries, strict=True))
+        for asset, value, part in zip(self._labels, self.value(numbers), self._split(fitted), strict=True):
             if part.any():
                 given[asset] = self._on_pillars(given[asset], value) if isinstance(value, VolCurve) else float(value)
         return given

@@ -1,15 +1,17 @@
-"""Fitting a process to the prices of one-asset options."""
+"""Fitting a process to the prices of options on single assets and on calendar spreads."""
 
+import functools
 from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from qbasket.analysis.calibration.curve_shapes import PRECISION, REMEDY, slopes, untold
 from qbasket.analysis.calibration.least_squares import STAGES, Problem, Solution
 from qbasket.analysis.calibration.unknowns import Block, Unknowns, choose_unknowns
-from qbasket.analysis.calibration.vanilla_prices import vanilla_prices
-from qbasket.analysis.calibration.vanilla_quotes import ROUNDING, VanillaQuotes, read_quotes
+from qbasket.analysis.calibration.vanilla_prices import vanilla_prices, weighted_errors
+from qbasket.analysis.calibration.vanilla_quotes import OTHER_ASSET, ROUNDING, VanillaQuotes, read_quotes
 from qbasket.checks import brief, listing
 from qbasket.errors import InputError, warn
 from qbasket.numerics.arrays import Floats
@@ -20,6 +22,8 @@ from qbasket.progress import with_progress
 # A model price that may be off by more than this fraction of its forward or strike is warned of.
 NOTABLE_ERROR = 1e-6
 MOST_ROWS_SHOWN = 12
+# A fit is as good as another if its squared errors are more by under this many variances of the noise.
+INSIGNIFICANT = 4
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -60,8 +64,10 @@ def calibrate(
         quotes: The columns ``asset``, ``expiry``, ``strike`` and ``kind``, and in each row a ``price`` or an
             ``implied_vol``. That is Black's vol, or under an additive process Bachelier's, in price units.
             A row with neither may have a ``bid`` and an ``ask``: their middle is fitted, weighted by one over the
-            spread. Zero and crossed quotes are left out, with a warning.
-        parameters: The names of those to fit. By default, every one that a quoted price depends on.
+            spread. Zero and crossed quotes are left out, with a warning. A row with an ``other_asset`` is on the
+            calendar spread of ``asset`` less that contract. A quanto asset's options are those in its own currency.
+        parameters: The names of those to fit. By default, every one that a quoted price depends on; but a futures
+            curve's own only where the quotes tell them, by early expiries or calendar spreads.
 
     Raises:
         InputError: If a row is at fault, or there are fewer quotes than unknowns.
@@ -80,18 +86,23 @@ def calibrate(
     warn(omissions)  # now, since they explain an error of too few quotes
     checked = every.take(used)
     _check_start(process, checked)
-    unknowns, blocks = choose_unknowns(process, checked, parameters)
+    unknowns, blocks, held = choose_unknowns(process, checked, parameters)
     vector, fitted, limited = unknowns.start.copy(), *np.zeros((2, len(unknowns.start)), dtype=bool)
     stages = ((block, solution) for block in blocks for solution in _search(unknowns, block, vector.copy()))
     troubles: dict[Block, str | None] = {}
-    for block, solution in with_progress(stages, STAGES * len(blocks), "calibrating"):
+    vague: list[int] = []
+    for whole, first_fit in dict(with_progress(stages, STAGES * len(blocks), "calibrating")).items():
+        block, solution, loose = _hold_untold(unknowns, whole, first_fit)
         vector[block.entries], fitted[block.entries], limited[block.entries] = solution.point, True, solution.limited
         troubles[block] = solution.trouble
+        held += np.setdiff1d(whole.entries, block.entries).tolist()
+        vague += loose
 
     result = unknowns.live_process(vector, fitted)
     prices, errors = vanilla_prices(result.snapshot(), every)
     failures = [_failure(unknowns, block, trouble) for block, trouble in troubles.items() if trouble]
-    messages = (*failures, *_doubts(checked, errors[used]), *_without_time_value(checked, process))
+    shapes = _shape_doubts(unknowns, [] if parameters is None else held, vague)
+    messages = (*failures, *shapes, *_doubts(checked, errors[used]), *_without_time_value(checked, process))
     warn(messages)
     fit, names = _fit_table(quotes, every, prices, process.additive), np.array(unknowns.names)
     rmse = float(np.sqrt(np.mean(fit["difference"].iloc[used] ** 2)))
@@ -116,17 +127,50 @@ def _check_start(process: StochasticProcess, quotes: VanillaQuotes) -> None:
 
 
 def _search(unknowns: Unknowns, block: Block, vector: Floats) -> Iterator[Solution]:
-    quotes, entries, size = block.quotes, block.entries, block.quotes.sizes.mean()
-
-    def weighted_errors(model: StochasticProcess) -> Floats:
-        return np.asarray(quotes.weights * (vanilla_prices(model, quotes)[0] - quotes.prices) / size)
+    entries = block.entries
 
     def residuals(point: Floats) -> Floats | None:
         vector[entries] = point
-        return unknowns.attempt(weighted_errors, vector)
+        return unknowns.attempt(lambda model: weighted_errors(model, block.quotes), vector)
 
     problem = Problem(residuals, unknowns.lower[entries], unknowns.upper[entries], block.typical)
     return problem.search(vector[entries])
+
+
+def _hold_untold(unknowns: Unknowns, block: Block, solution: Solution) -> tuple[Block, Solution, list[int]]:
+    """The fit without the curves' entries that only follow the quotes' noise, and any loose ones that it needs."""
+    count, errors = len(block.quotes.prices), functools.partial(unknowns.errors, block.quotes)
+    while (is_shape := unknowns.is_shape[block.entries]).any():
+        vector = unknowns.start.copy()
+        vector[block.entries] = solution.point
+        noise = max(solution.error * np.sqrt(count / max(count - len(block.entries), 1)), PRECISION)
+        if not (loose := untold(slopes(errors, vector, block.entries), is_shape, noise)).any():
+            break
+        # A slope is only local, so the test is whether the starting value fits as well.
+        fewer = block.without(last := block.entries[loose][-1])
+        vector[last] = unknowns.start[last]
+        rival = _refit(unknowns, fewer, vector)
+        if count * (rival.error**2 - solution.error**2) > INSIGNIFICANT * noise**2:
+            return block, solution, block.entries[loose & ~solution.limited].tolist()
+        block, solution = fewer, rival
+    return block, solution, []
+
+
+def _refit(unknowns: Unknowns, block: Block, vector: Floats) -> Solution:
+    errors = unknowns.errors(block.quotes, vector)
+    if errors is None or not len(block.entries):
+        error = np.inf if errors is None else float(np.sqrt(np.mean(errors**2)))
+        return Solution(vector[block.entries], error, np.zeros(len(block.entries), bool), None)
+    return [*_search(unknowns, block, vector.copy())][-1]
+
+
+def _shape_doubts(unknowns: Unknowns, held: list[int], vague: list[int]) -> Iterator[str]:
+    if held:
+        names = listing(unknowns.names[entry] for entry in sorted(held))
+        yield f"the quotes cannot tell {names}, so each keeps its starting value; {REMEDY}"
+    if vague:
+        names = listing(unknowns.names[entry] for entry in vague)
+        yield f"the quotes tell {names} only loosely, so values far from the fitted ones may fit as well; {REMEDY}"
 
 
 def _failure(unknowns: Unknowns, block: Block, trouble: str) -> str:
@@ -156,7 +200,7 @@ def _without_time_value(quotes: VanillaQuotes, process: StochasticProcess) -> It
 
 
 def _fit_table(table: pd.DataFrame, quotes: VanillaQuotes, prices: Floats, additive: bool) -> pd.DataFrame:
-    return table[["asset", "expiry"]].assign(
+    return table[[name for name in ("asset", OTHER_ASSET, "expiry") if name in table.columns]].assign(
         strike=quotes.strikes,
         kind=np.where(quotes.signs > 0, "call", "put"),
         price=quotes.prices,

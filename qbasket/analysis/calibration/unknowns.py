@@ -1,5 +1,6 @@
 """Which entries of a process's parameters the quotes can tell, and which of them must be fitted together."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, TypeVar
@@ -8,7 +9,8 @@ import attrs
 import numpy as np
 
 from qbasket.analysis.calibration.coordinates import Coordinates, Entry, coordinates
-from qbasket.analysis.calibration.vanilla_prices import fingerprints
+from qbasket.analysis.calibration.curve_shapes import REMEDY, at_last_trading, slopes, untold
+from qbasket.analysis.calibration.vanilla_prices import fingerprints, weighted_errors
 from qbasket.analysis.calibration.vanilla_quotes import VanillaQuotes
 from qbasket.checks import brief, listing, suggestion
 from qbasket.errors import InputError
@@ -47,6 +49,20 @@ class Unknowns:
         start, lower, upper = np.array([entry[1:] for entry in entries], dtype=float).reshape(-1, 3).T
         return cls(process, parts, [entry[0] for entry in entries], start, lower, upper)
 
+    @property
+    def is_shape(self) -> Bools:
+        """The entries that go by curve."""
+        by_curve = np.zeros(len(self.names), bool)
+        for part, at in self.parts:
+            by_curve[at] = self.process.parameters[part.name].by_curve
+        return by_curve
+
+    def errors(self, quotes: VanillaQuotes, vector: Floats) -> Floats | None:
+        """The weighted errors with these values, or None if those make no model."""
+        if np.any((vector != self.start) & ((vector < self.lower) | (vector > self.upper))):
+            return None
+        return self.attempt(lambda model: weighted_errors(model, quotes), vector)
+
     def model(self, vector: Floats) -> StochasticProcess:
         """A snapshot with these values."""
         return self.process.snapshot().with_values({part.name: part.value(vector[at]) for part, at in self.parts})
@@ -75,18 +91,30 @@ class Block:
     #: A likely size for each entry, in its own units.
     typical: Floats
 
+    def without(self, entry: int) -> "Block":
+        """With one entry held."""
+        return Block(self.entries[self.entries != entry], self.quotes, self.typical[self.entries != entry])
+
 
 def choose_unknowns(
     process: StochasticProcess, quotes: VanillaQuotes, parameters: Iterable[str] | None
-) -> tuple[Unknowns, list[Block]]:
-    """The entries of the parameters, by default of all, and the separate fits among those that matter."""
+) -> tuple[Unknowns, list[Block], list[int]]:
+    """The entries of the parameters, by default of all; the separate fits; and the curves' entries that are untold."""
     names = _parameter_names(process, parameters)
     # One asset's law holds no correlation.
     unknowns = Unknowns.of(process, [name for name in names if process.parameters[name].kind != "correlation"])
     moves_law, moves_shift = _dependence(unknowns, quotes)
     matters = moves_law | moves_shift
+    # A contract's vol comes from options on it alone.
+    is_single = ~quotes.is_calendar_spread[[rows[0] for rows in quotes.smiles]]
+    matters[~unknowns.is_shape & ~matters[:, is_single].any(axis=1)] = False
+    held = [entry for entries, rows in _separate(matters, quotes) for entry in _untold(unknowns, entries, quotes, rows)]
+    matters[held] = False
     useful = [part.name for part, at in unknowns.parts if matters[at].any()]
     idle = [name for name in names if name not in useful]
+    shapes = [part.name for part, _ in unknowns.parts if part.name in idle and process.parameters[part.name].by_curve]
+    if shapes and (parameters is not None or not useful):
+        raise InputError(f"the quotes cannot tell {listing(shapes)}; {REMEDY}, or name fewer in parameters")
     if not useful or (idle and parameters is not None):
         raise InputError(
             f"no quoted price depends on {listing(idle) or 'a parameter'} while the other parameters stay as they "
@@ -99,7 +127,28 @@ def choose_unknowns(
         typical = np.where(moves_shift[entries].any(axis=1), own.sizes.mean(), _unit(process, own)) * TYPICAL
         blocks.append(Block(entries, own, np.minimum(typical, (unknowns.upper - unknowns.lower)[entries])))
         _check_enough(blocks[-1], unknowns)
-    return unknowns, blocks
+    return unknowns, blocks, held
+
+
+def _untold(unknowns: Unknowns, entries: Ints, quotes: VanillaQuotes, rows: Ints) -> list[int]:
+    """The curves' entries that even precise quotes on these terms would not fix, at values of no special kind."""
+    is_shape, held = unknowns.is_shape, list[int]()
+    if not is_shape[entries].any():
+        return held
+    own = at_last_trading(quotes.take(rows), unknowns.process.market.carry())
+    usual = np.where(is_shape, 0.6, 1.5 * TYPICAL * _unit(unknowns.process, own))
+    usual = np.where((unknowns.lower < usual) & (usual < unknowns.upper), usual, unknowns.start)
+    errors = functools.partial(unknowns.errors, own)
+    # Holding one entry, as at 0, may take away the effect of another.
+    while is_shape[entries].any():
+        vector = unknowns.start.copy()
+        vector[entries] = usual[entries]
+        if errors(vector) is None:
+            break
+        if not (lost := untold(slopes(errors, vector, entries), is_shape[entries], 0.0)).any():
+            break
+        held, entries = held + entries[lost].tolist(), entries[~lost]
+    return held
 
 
 def _parameter_names(process: StochasticProcess, parameters: Iterable[str] | None) -> list[str]:
@@ -164,7 +213,7 @@ def _unit(process: StochasticProcess, quotes: VanillaQuotes) -> float:
 def _check_enough(block: Block, unknowns: Unknowns) -> None:
     quotes = block.quotes
     # By parity, a call and a put on the same terms say the same.
-    count = len(set(zip(quotes.assets, quotes.times, quotes.strikes, strict=True)))
+    count = len(set(zip(quotes.assets, quotes.other_assets, quotes.times, quotes.strikes, strict=True)))
     if count < len(block.entries):
         assets = listing(unknowns.process.market.assets[asset] for asset in np.unique(quotes.assets))
         rows = ", ".join(quotes.labels[:12]) + ", ..." * (len(quotes.labels) > 12)

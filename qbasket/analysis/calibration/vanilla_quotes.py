@@ -1,4 +1,4 @@
-"""Reading a table of one-asset option quotes, and checking each against the market."""
+"""Reading a table of quotes of options on one asset or a calendar spread, and checking each against the market."""
 
 import functools
 from typing import Any, NamedTuple, Self
@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from qbasket.analysis.calibration.underlyings import read_underlying
 from qbasket.checks import brief, choice, listing, number
 from qbasket.errors import InputError
 from qbasket.instruments.payoffs import SIGNS
-from qbasket.market.dates import as_time
 from qbasket.market.percentages import HIGHEST_VOL
-from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.black import black_calls, normal_calls
 from qbasket.numerics.implied_vols import bachelier_implied_vols, black_implied_vols
 from qbasket.processes.base import StochasticProcess
@@ -20,6 +20,8 @@ from qbasket.processes.base import StochasticProcess
 TERMS = ("asset", "expiry", "strike", "kind")
 LEVELS = ("price", "implied_vol")
 SIDES = ("bid", "ask")
+OTHER_ASSET = "other_asset"
+COLUMNS = (*TERMS, OTHER_ASSET, *LEVELS, *SIDES)
 # A row's price and implied vol agree if the vol is off by no more than this fraction, as rounding might leave it.
 AGREEMENT = 5e-3
 ROUNDING = 1e-12
@@ -34,15 +36,20 @@ class VanillaQuotes:
     labels: Any
     #: Positions in the market.
     assets: Ints
+    #: The contract that a calendar spread is short of, or -1.
+    other_assets: Ints
     times: Floats
+    #: Net of the dividends up to the expiry.
+    spots: Floats
+    #: Of the whole underlying, and of the other asset in it, or 0.
+    forwards: Floats
+    other_forwards: Floats
+    discounts: Floats
     strikes: Floats
     #: 1 for a call and -1 for a put.
     signs: Floats
     #: NaN where the quote is left out.
     prices: Floats
-    spots: Floats
-    forwards: Floats
-    discounts: Floats
     #: The ask less the bid, or NaN where the price did not come from them.
     spreads: Floats
     #: Why each quote is left out, or an empty string.
@@ -50,14 +57,20 @@ class VanillaQuotes:
 
     @functools.cached_property
     def smiles(self) -> list[Ints]:
-        """The rows of each asset and expiry."""
-        _, groups = np.unique(np.column_stack([self.assets, self.times]), axis=0, return_inverse=True)
+        """The rows of each underlying and expiry."""
+        terms = np.column_stack([self.assets, self.other_assets, self.times])
+        _, groups = np.unique(terms, axis=0, return_inverse=True)
         return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+    @property
+    def is_calendar_spread(self) -> Bools:
+        """Which rows are on two contracts."""
+        return self.other_assets >= 0
 
     @functools.cached_property
     def sizes(self) -> Floats:
         """The size of each quote's prices, which is positive even where the forward is not."""
-        sizes = np.fmax.reduce([np.abs(self.forwards), np.abs(self.strikes), self.prices])
+        sizes = np.fmax.reduce([np.abs(self.forwards), self.other_forwards, np.abs(self.strikes), self.prices])
         return np.where(sizes > 0, sizes, 1.0)
 
     @property
@@ -89,7 +102,8 @@ class VanillaQuotes:
         """The Black vols of some prices of these options, or Bachelier's if `additive`; NaN where there is none."""
         invert = bachelier_implied_vols if additive else black_implied_vols
         lesser, greater = np.sort([self.forwards, self.strikes], axis=0)
-        return invert(np.maximum(prices - self.intrinsic_values, 0) / self.discounts, lesser, greater, self.times)
+        vols = invert(np.maximum(prices - self.intrinsic_values, 0) / self.discounts, lesser, greater, self.times)
+        return np.where(self.is_calendar_spread, np.nan, vols)
 
 
 def read_quotes(table: pd.DataFrame, process: StochasticProcess) -> VanillaQuotes:
@@ -97,7 +111,7 @@ def read_quotes(table: pd.DataFrame, process: StochasticProcess) -> VanillaQuote
     _check_columns(table)
     rows: list[tuple[Any, ...]] = []
     faults: list[str] = []
-    columns = [name for name in TERMS + LEVELS + SIDES if name in table.columns]
+    columns = [name for name in COLUMNS if name in table.columns]
     for label, cells in zip(table.index, table[columns].to_dict("records"), strict=True):
         name = f"row {label!r}" if table.index.is_unique else f"row {label!r} (position {len(rows) + len(faults)})"
         try:
@@ -117,26 +131,29 @@ def _check_columns(table: pd.DataFrame) -> None:
     columns = list(table.columns)
     if not set(TERMS) <= set(columns) or not (set(LEVELS) & set(columns) or set(SIDES) <= set(columns)):
         raise InputError(f"quotes must have {layout}, but has {listing(columns) or 'none'}")
-    for name in (name for name in TERMS + LEVELS + SIDES if columns.count(name) > 1):
+    for name in (name for name in COLUMNS if columns.count(name) > 1):
         raise InputError(f"quotes has the column {name!r} twice; keep one")
     if table.empty:
         raise InputError("quotes has no rows; give at least one for each parameter to fit")
 
 
 def _read_row(cells: dict[Any, Any], process: StochasticProcess) -> tuple[Any, ...]:
-    market, carry = process.market, process.market.carry()
-    asset = market.position(cells["asset"])
-    time = carry.clock.years(as_time(cells["expiry"], "expiry"), "expiry")
-    if time <= 0:
-        raise InputError(f"the option has expired (expiry {cells['expiry']}), so it says nothing of a model; remove it")
+    name, other = cells["asset"], None if _is_empty(cells.get(OTHER_ASSET)) else cells[OTHER_ASSET] or None
+    underlying = read_underlying(process, name, other, cells["expiry"])
     strike, kind = number(cells["strike"], "strike"), choice(cells["kind"], "kind", SIGNS)
-    spot, growth = market.spots[cells["asset"]].value, float(carry.growth(np.array([[asset]]), np.array([time]))[0, 0])
-    floor = _lowest_spot(process, asset, spot) * growth
-    option = _Vanilla(time, strike, SIGNS[kind], spot * growth, market.discount(time), process.additive)
+    if other is None:
+        floor = _lowest_spot(process, underlying.asset, underlying.spot) * underlying.growth(process.market)
+    elif not _is_empty(cells.get("implied_vol")) and cells["implied_vol"]:
+        raise InputError("a calendar spread has no Black vol; give its price, or its bid and ask")
+    else:
+        floor = -np.inf
+    unbounded = process.additive or other is not None
+    option = _Vanilla(underlying.time, strike, SIGNS[kind], underlying.forward, underlying.discount, unbounded)
     price, spread, omission = option.level(cells, floor)
     if not omission:
-        option.check_range(price, floor, f"the {kind} on {cells['asset']!r} at strike {strike:g}")
-    return asset, time, strike, option.sign, price, spot, option.forward, option.discount, spread, omission
+        held = repr(name) if other is None else f"{name!r} less {other!r}"
+        option.check_range(price, floor, f"the {kind} on {held} at strike {strike:g}")
+    return *underlying, strike, option.sign, price, spread, omission
 
 
 def _lowest_spot(process: StochasticProcess, asset: int, spot: float) -> float:
@@ -146,8 +163,9 @@ def _lowest_spot(process: StochasticProcess, asset: int, spot: float) -> float:
     shifts = process.displacements()
     shift = 0.0 if shifts is None else float(shifts[asset])
     if spot <= shift:
+        net = ", net of its dividends," if asset in process.market.carry().dividends else ""
         raise InputError(
-            f"the spot of {process.market.assets[asset]!r} is {spot:g}, but must be above "
+            f"the spot of {process.market.assets[asset]!r}{net} is {spot:g}, but must be above "
             f"{'0' if shifts is None else f'its shift, {shift:g},'} under {type(process).__name__}; "
             "start from a lower shift, or use BachelierProcess"
         )

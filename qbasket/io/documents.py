@@ -15,7 +15,6 @@ from qbasket.errors import InputError
 from qbasket.io.atomic import replacing
 from qbasket.io.paths import read_bytes
 
-FORMAT_VERSION = 1
 MAX_BYTES = 128_000_000
 OTHER_FORMATS = (".csv", ".xlsx", ".json")
 
@@ -32,7 +31,7 @@ def blaming(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def read_document(path: pathlib.Path) -> dict[str, Any]:
+def read_document(path: pathlib.Path, newest_version: int = 1) -> dict[str, Any]:
     """The keys of a TOML file, less its format version, which is checked."""
     data = read_bytes(path, MAX_BYTES)
     with blaming(path):
@@ -46,17 +45,17 @@ def read_document(path: pathlib.Path) -> dict[str, Any]:
         version = document.pop("format_version", 1)
         if type(version) is not int or version < 1:
             raise InputError(f"format_version must be a whole number from 1, not {brief.repr(version)}")
-        if version > FORMAT_VERSION:
+        if version > newest_version:
             raise InputError(
-                f"its format_version is {version}, but this qbasket reads up to version {FORMAT_VERSION}; "
+                f"its format_version is {version}, but this qbasket reads up to version {newest_version}; "
                 "upgrade to a newer qbasket"
             )
     return document
 
 
-def write_document(document: Mapping[str, Any], path: pathlib.Path) -> None:
-    """Write the keys as TOML under today's format version, atomically."""
-    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **document})
+def write_document(document: Mapping[str, Any], path: pathlib.Path, version: int = 1) -> None:
+    """Write the keys as TOML under a format version, atomically."""
+    text = tomli_w.dumps({"format_version": version, **document})
     text = TALL_ARRAY.sub(lambda array: f"[{' '.join(array[1].split()).rstrip(',')}]", text)
     with blaming(f"cannot write {path}"):
         _check_suffix(path)

@@ -4,6 +4,7 @@ from qbasket.processes.bachelier import BachelierProcess
 from qbasket.processes.base import StochasticProcess
 from qbasket.processes.black_scholes import BlackScholesProcess
 from qbasket.processes.displaced_jump import DisplacedJumpDiffusionProcess
+from qbasket.processes.forward_curve import ForwardCurveProcess
 from qbasket.processes.huang_kou import HuangKouProcess
 from qbasket.processes.mean_reverting_jump import MeanRevertingJumpProcess
 from qbasket.processes.multi_heston import MultiHestonFXProcess
@@ -18,6 +19,7 @@ MODELS: dict[str, type[StochasticProcess]] = {
     "mean_reverting_jump": MeanRevertingJumpProcess,
     "fx_multi_heston": MultiHestonFXProcess,
     "wishart": WishartProcess,
+    "forward_curve": ForwardCurveProcess,
 }
 
 

@@ -1,6 +1,8 @@
 """Saving a process and its market as a market file."""
 
+import datetime
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -10,11 +12,13 @@ from qbasket.checks import brief
 from qbasket.errors import InputError
 from qbasket.io.documents import write_document
 from qbasket.io.markets.models import MODELS, per_asset_names
+from qbasket.io.markets.versions import MARKET_INPUTS, version_needed
 from qbasket.io.paths import as_path
 from qbasket.market.curves import Curve, VolCurve, YieldCurve
 from qbasket.market.dates import Moment
 from qbasket.market.market_data import MarketData
 from qbasket.market.per_asset import per_asset
+from qbasket.market.quanto import Quanto
 from qbasket.market.quote import current
 from qbasket.processes.base import StochasticProcess
 
@@ -27,7 +31,8 @@ def save_process(process: StochasticProcess, path: str | os.PathLike[str]) -> No
 
     A `Quote` is saved as its value. A failure leaves any old file as it was.
     """
-    write_document(_document(process), as_path(path))
+    document = _document(process)
+    write_document(document, as_path(path), version_needed(document))
 
 
 def _document(process: StochasticProcess) -> dict[str, Any]:
@@ -50,20 +55,38 @@ def _document(process: StochasticProcess) -> dict[str, Any]:
         document["correlation"] = parameters.pop("correlation")
     if parameters:
         document["parameters"] = parameters
-    return document | {"assets": _plain_assets(process)}
+    entries, curves = _plain_entries(process), market.listing.curves
+    document["assets"] = {asset: entries[asset] for asset in market.assets}
+    if of_curves := {curve: entries[curve] for curve in curves if entries[curve]}:
+        document["curves"] = of_curves
+    return document | {key: _plain_input(value) for key in MARKET_INPUTS if (value := getattr(market, key))}
 
 
-def _plain_assets(process: StochasticProcess) -> dict[str, dict[str, Any]]:
-    market = process.market
-    assets = {asset: {"spot": _plain(spot)} for asset, spot in market.spots.items()}
-    for asset in market.futures:
-        assets[asset]["future"] = True
-    columns = {"dividend_yield": per_asset(market.dividend_yields, market.assets, "dividend_yields", default=0.0)}
-    columns |= {key: getattr(process, name) for key, name in per_asset_names(type(process)).items()}
-    for key, column in columns.items():
-        for entries, value in zip(assets.values(), column, strict=True):
-            entries[key] = _plain(value)
-    return assets
+def _plain_entries(process: StochasticProcess) -> dict[str, dict[str, Any]]:
+    """What is saved of each asset and each futures curve."""
+    market, names = process.market, process.market.listing
+    entries = {asset: {"spot": _plain(spot)} for asset, spot in market.spots.items()}
+    entries |= {curve: {} for curve in names.curves}
+    for name in market.futures:
+        entries[name]["future"] = True
+    yields = per_asset(market.dividend_yields, market.assets, "dividend_yields", 0.0, names.members)
+    columns = {"dividend_yield": (market.assets, yields)}
+    for key, name in per_asset_names(type(process)).items():
+        columns[key] = process.parameters[name].labels(names), getattr(process, name)
+    for key, (labels, column) in columns.items():
+        for label, value in zip(labels, column, strict=True):
+            entries[label][key] = _plain(value)
+    return entries
+
+
+def _plain_input(value: Any) -> Any:
+    """One of `MARKET_INPUTS`, or a part of it. A date or a year fraction that is a key becomes text."""
+    if isinstance(value, Quanto):
+        _check_built_in(value, Quanto)
+        value = attrs.asdict(value, recurse=False)
+    if isinstance(value, Mapping):
+        return {str(key): _plain_input(entry) for key, entry in value.items()}
+    return value if isinstance(value, tuple | datetime.date) else _plain(value)
 
 
 def _plain_parameter(process: StochasticProcess, name: str) -> Any:

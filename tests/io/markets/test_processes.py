@@ -111,7 +111,7 @@ def test_toml_in_other_encodings_loads(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("rate", "format_version = 2\nnovelty = 1\nrate", "format_version is 2.*newer qbasket"),
+        ("rate", "format_version = 3\nnovelty = 1\nrate", "format_version is 3.*newer qbasket"),
         ("rate", "format_version = true\nrate", "whole number"),
         ("rate", "rat", "unknown key 'rat'; did you mean 'rate'"),
         ("rate = 0.03", "", "has no rate"),

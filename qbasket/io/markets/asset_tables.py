@@ -1,23 +1,22 @@
 """The asset and correlation tables that a market file may name."""
 
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from qbasket.checks import brief, listing, suggestion
-from qbasket.errors import InputError, warn
+from qbasket.errors import InputError
 from qbasket.io.documents import blaming
-from qbasket.io.tables.delimiters import HeaderTest
+from qbasket.io.markets.cells import numbers_in, read_table, require_plain_units
 from qbasket.io.tables.files import TableFile
 from qbasket.io.tables.table import Table, column_key
 from qbasket.numerics.arrays import Floats
 
-TABLE_OPTIONS = ("sheet", "decimal", "encoding")
 OTHER_NAMES = {
-    "asset": ("name", "asset name", "ticker", "symbol", "underlying"),
-    "spot": ("price", "spot price", "quote", "last"),
+    "asset": ("name", "asset name", "ticker", "symbol", "underlying", "contract"),
+    "spot": ("price", "spot price", "quote", "last", "settle", "settlement"),
     "future": ("is future",),
     "dividend_yield": ("yield", "div yield", "convenience yield", "foreign rate"),
     "vol": ("volatility", "implied vol", "implied volatility", "sigma"),
@@ -29,22 +28,27 @@ FLAGS = {
 }
 
 
-def read_assets(file: TableFile, keys: Sequence[str], limits: Mapping[str, float]) -> dict[str, dict[str, Any]]:
-    """Each asset's entries under the keys. An empty cell gives no entry, and one beyond its limit needs a %."""
+def read_assets(
+    file: TableFile, keys: Sequence[str], limits: Mapping[str, float], passed: Collection[str] = ()
+) -> dict[str, dict[str, Any]]:
+    """Each asset's entries under the keys. An empty cell gives no entry, and one beyond its limit needs a %.
+
+    The columns whose `column_key` is among `passed` are for another reader.
+    """
     known = {
         column_key(spelling): key
         for key in ("asset", *keys)
         for name in (key, *OTHER_NAMES.get(key, ()))
         for spelling in (name, f"{name}s", f"{name[:-1]}ies")
     }
-    table = _read(
+    table = read_table(
         file,
-        lambda cells: len({known.get(column_key(cell)) for cell in cells} - {None}) >= 2,
-        lambda heading: known.get(column_key(heading)) == "asset",
+        [lambda cells: len({known.get(column_key(cell)) for cell in cells} - {None}) >= 2],
+        lambda heading: known.get(column_key(heading)) == "asset" or column_key(heading) in passed,
         "the columns asset and spot",
     )
     with blaming(table.name):
-        columns = _asset_columns(table, known)
+        columns = _asset_columns(table, known, passed)
         assets: dict[str, dict[str, Any]] = {}
         for line, name in zip(table.lines, table.text(columns.pop("asset")), strict=True):
             if not name or name in assets:
@@ -54,7 +58,7 @@ def read_assets(file: TableFile, keys: Sequence[str], limits: Mapping[str, float
         if not assets:
             raise InputError("there is no row below the header; give each asset one")
         for key, column in columns.items():
-            values = _flags(table, column) if key == "future" else _numbers(table, column, limits.get(key)).tolist()
+            values = _flags(table, column) if key == "future" else numbers_in(table, column, limits.get(key)).tolist()
             for entries, value in zip(assets.values(), values, strict=True):
                 if not np.isnan(value):
                     entries[key] = value
@@ -84,9 +88,9 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
             raise InputError(f"there is no {axis} for {listing(missing)}; {remedy}")
         return [found[asset] for asset in range(len(assets))]
 
-    table = _read(
+    table = read_table(
         file,
-        lambda cells: sum(position(cell) is not None for cell in cells) >= min(len(assets), 2),
+        [lambda cells: sum(position(cell) is not None for cell in cells) >= min(len(assets), 2)],
         lambda heading: position(heading) is None,
         f"the assets {listing(assets)}",
     )
@@ -97,7 +101,7 @@ def read_correlation(file: TableFile, assets: Sequence[str]) -> Floats:
         if labels is None and len(table.lines) != len(numeric):
             raise InputError(f"it has {len(table.lines)} rows for {len(numeric)} assets; give each asset one row")
         rows = columns if labels is None else order(table.text(labels), "row")
-        matrix = np.column_stack([_numbers(table, numeric[column], rows=rows)[rows] for column in columns])
+        matrix = np.column_stack([numbers_in(table, numeric[column], rows=rows)[rows] for column in columns])
         matrix = np.where(np.isnan(matrix), matrix.T, matrix)
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0))
         for i, j in np.argwhere(np.isnan(matrix))[:1]:
@@ -116,26 +120,11 @@ def _label_column(table: Table, position: Callable[[str], int | None]) -> int | 
     return best if matches[best] or len(table.header) != len(table.lines) else None
 
 
-def _read(file: TableFile, is_header: HeaderTest, is_label: Callable[[str], bool], expected: str) -> Table:
-    """The table, with its doubts warned of. Every row lines up with its header."""
-
-    def with_remedy(message: str) -> str:
-        has_option = any(f"{option}=" in message for option in TABLE_OPTIONS)
-        return message + f', written in the market file as {{file = "{file.path.name}", ...}}' * has_option
-
-    try:
-        table = file.read(is_header, is_label, expected)
-    except InputError as error:
-        raise InputError(with_remedy(str(error))) from None
-    for row, problem in table.problems.items():
-        raise InputError(f"{table.name}: line {table.lines[row]}: {problem}")
-    warn(map(with_remedy, table.doubts))
-    return table
-
-
-def _asset_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
+def _asset_columns(table: Table, known: dict[str, str], passed: Collection[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, heading in enumerate(table.header):
+        if column_key(heading) in passed:
+            continue
         # pandas saves an index without a heading.
         key = "asset" if column == 0 and not heading else known.get(column_key(heading))
         if key is None:
@@ -143,34 +132,12 @@ def _asset_columns(table: Table, known: dict[str, str]) -> dict[str, int]:
             raise InputError(f"the column {brief.repr(heading)} is unknown to this model; {remedy}")
         if key in columns:
             raise InputError(f"the columns {table.header[columns[key]]!r} and {heading!r} both give {key}; keep one")
-        if "%" in heading and not all("%" in cell for cell in table.text(column) if cell):
-            raise InputError(
-                f"the column {heading!r} may hold percentages or fractions; take the % out of its heading, "
-                "and write 34% or 0.34 in its cells"
-            )
+        require_plain_units(table, column)
         columns[key] = column
     for key in ("asset", "spot"):
         if key not in columns:
             raise InputError(f"there is no {key} column; add it")
     return columns
-
-
-def _numbers(
-    table: Table, column: int, most_without_percent: float | None = None, rows: list[int] | None = None
-) -> Floats:
-    values, reasons = table.numbers(column)
-    for row, reason in reasons.items():
-        if rows is None or row in rows:
-            raise InputError(f"line {table.lines[row]}, column {table.header[column]!r}: {reason}")
-    if most_without_percent is not None:
-        cells = table.text(column)
-        for row in np.flatnonzero(np.abs(values) > most_without_percent).tolist():
-            if "%" not in cells[row]:
-                raise InputError(
-                    f"{table.place(row, column, cells[row])} means {values[row]:.0%}; write {values[row]:g}%, "
-                    f"or if you do mean it, {values[row]:.0%} as text"
-                )
-    return values
 
 
 def _flags(table: Table, column: int) -> list[bool]:

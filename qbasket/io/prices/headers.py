@@ -52,19 +52,7 @@ def names_above(file: TableFile, count: int) -> list[str] | None:
 
 
 def _read_under(file: TableFile, is_header: HeaderTest) -> Table | None:
-    """None if no row is such a header. Any other fault of the file is raised."""
-    verdicts: list[bool] = []
-
-    def noting(cells: list[str]) -> bool:
-        verdicts.append(is_header(cells))
-        return verdicts[-1]
-
-    try:
-        return file.read(noting, lambda heading: meaning(heading) in DATES | NAMES | COUNTS, "dates and prices")
-    except InputError:
-        if verdicts and not any(verdicts):
-            return None
-        raise
+    return file.read_if_headed(is_header, lambda heading: meaning(heading) in DATES | NAMES | COUNTS)
 
 
 def _names_the_dates(cells: list[str]) -> bool:

@@ -10,7 +10,18 @@ import attrs
 from qbasket.checks import listing
 from qbasket.errors import InputError
 from qbasket.io.prices.headers import DATE_LIKE
-from qbasket.io.prices.vocabulary import COUNTS, DATES, FIELDS, NAMES, PRICES, UNIT_CELL, is_gap, meaning, split_field
+from qbasket.io.prices.vocabulary import (
+    ADJUSTED,
+    COUNTS,
+    DATES,
+    FIELDS,
+    NAMES,
+    PRICES,
+    UNIT_CELL,
+    is_gap,
+    meaning,
+    split_field,
+)
 from qbasket.io.tables.numbers import parse_number
 from qbasket.io.tables.table import Table
 
@@ -38,8 +49,8 @@ class Layout:
     doubts: list[str]
 
 
-def find_layout(table: Table) -> Layout:
-    """The layout, or an `InputError` if no column holds prices."""
+def find_layout(table: Table, adjusted: bool = True) -> Layout:
+    """The layout, or an `InputError` if no column holds prices. Only if `adjusted` may they be adjusted closes."""
     cells = [table.text(column) for column in range(len(table.header))]
     first_row = sum(1 for _ in itertools.takewhile(_is_headings, zip(*cells, strict=True)))
     if first_row == len(table.lines):
@@ -58,7 +69,12 @@ def find_layout(table: Table) -> Layout:
         # A first column with no heading numbers the rows.
         if at not in (*dates, names) and (at or name or field) and not _is_words(body[at])
     ]
-    prices, unknown = _choose(columns, table.header, [_has_digits(column) for column in body])
+    prices, unknown = _choose(columns, table.header, [_has_digits(column) for column in body], adjusted)
+    for column in (column for column in prices if column.field in ADJUSTED and not adjusted):
+        raise InputError(
+            f"{table.name} has only an adjusted close for {column.name or 'its asset'}, which is not the price that "
+            "fixed; add the close or the settlement as it was published"
+        )
     if not prices:
         raise InputError(f"{table.name} has no prices under {listing(table.header)}; head them 'Close', or by asset")
     for column in (column for column in prices if re.search(r"\bdates?$|^dates?\b", column.name, re.IGNORECASE)):
@@ -103,13 +119,13 @@ def _names_and_fields(levels: list[list[str]]) -> list[tuple[str, str]]:
 
 
 def _choose(
-    columns: list[PriceColumn], header: list[str], is_filled: list[bool]
+    columns: list[PriceColumn], header: list[str], is_filled: list[bool], adjusted: bool
 ) -> tuple[list[PriceColumn], list[str]]:
     """The best price of each asset, and the headings that were passed over without being understood."""
-    ranks: dict[tuple[str, int], list[tuple[bool, int]]] = {}
+    ranks: dict[tuple[str, int], list[tuple[bool, bool, int]]] = {}
 
-    def rank(column: PriceColumn) -> tuple[bool, int]:
-        return not is_filled[column.position], PRICES.index(column.field)
+    def rank(column: PriceColumn) -> tuple[bool, bool, int]:
+        return not is_filled[column.position], column.field in ADJUSTED and not adjusted, PRICES.index(column.field)
 
     for column in columns:
         if column.field in PRICES:

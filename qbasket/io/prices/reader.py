@@ -56,11 +56,16 @@ def read_prices(
     return prices
 
 
-def read_price_table(file: TableFile, date_order: str | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """One file's prices, as `read_prices` gives them, and what the caller should warn of."""
+def read_price_table(
+    file: TableFile, date_order: str | None = None, adjusted: bool = True
+) -> tuple[pd.DataFrame, list[str]]:
+    """One file's prices, as `read_prices` gives them, and what the caller should warn of.
+
+    Unless `adjusted`, an adjusted close is passed over, and refused where there is no other price.
+    """
     date_order = checked_order(date_order)
     table = find_table(file)
-    layout = find_layout(table)
+    layout = find_layout(table, adjusted)
     doubts, names = [*table.doubts, *layout.doubts], _asset_names(file, table, layout)
     histories: list[pd.DataFrame] = []
     for dates in dict.fromkeys(column.dates for column in layout.prices):

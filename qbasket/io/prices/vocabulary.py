@@ -18,12 +18,14 @@ DATES = _words(
     "asof asofdate businessdate fixingdate weekof datum fecha data 日期 日付 дата"
 )
 #: The heading of a column, or the label of a row, that holds assets' names.
-NAMES = _words("ticker tickers symbol symbols security asset name instrument contract underlying series")
+NAMES = _words("ticker tickers symbol symbols security asset name instrument contract underlying series curve")
 #: What pandas writes to the left of a row of headings.
 ROW_LABELS = NAMES | {"", "price", "attributes", "field"}
+#: Prices that a vendor has restated for later dividends and splits.
+ADJUSTED = _in_order("adjclose adjustedclose closeadj adjusted adjclosingprice")
 #: The fields that give a day's price, the best first.
-PRICES = _in_order(
-    "adjclose adjustedclose closeadj adjusted adjclosingprice settle settlement settleprice settlementprice pxsettle "
+PRICES = ADJUSTED + _in_order(
+    "fixing settle settlement settleprice settlementprice pxsettle "
     "close closeprice closingprice closelast pxlast last lastprice price schlusskurs schluss zuletzt dernier clôture "
     "último ultimo cierre kurs pxmid mid midprice value"
 )

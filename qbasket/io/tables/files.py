@@ -69,6 +69,21 @@ class TableFile:
             )
         return attrs.evolve(table, doubts=(*table.doubts, *doubts))
 
+    def read_if_headed(self, is_header: HeaderTest, is_label: Callable[[str], bool]) -> Table | None:
+        """The same, or None if no row is such a header. Any other fault of the file is raised."""
+        verdicts: list[bool] = []
+
+        def noting(cells: list[str]) -> bool:
+            verdicts.append(is_header(cells))
+            return verdicts[-1]
+
+        try:
+            return self.read(noting, is_label, "headings")
+        except InputError:
+            if verdicts and not any(verdicts):
+                return None
+            raise
+
 
 def _tabulate(name: str, rows: Iterator[Row], expected: str, sheet: Sheet | None = None) -> Table:
     _, cells = next(rows, (0, []))

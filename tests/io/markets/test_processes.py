@@ -63,7 +63,7 @@ def test_a_process_comes_back_to_the_last_bit(model, tmp_path):
     assert bits(round_trip(process, tmp_path)) == bits(process)
 
 
-@pytest.mark.parametrize("key", MODELS)
+@pytest.mark.parametrize("key", [key for key in MODELS if key != "forward_curve"])
 def test_files_of_version_1_still_open(key):
     assert bits(qb.load_process(VERSION_1 / f"{key}.toml")) == bits(sample_process(MODELS[key]))
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from qbasket.checks import FrozenMapping, brief, labelled
 from qbasket.errors import InputError
-from qbasket.market.dates import as_date
+from qbasket.extras import is_pandas
+from qbasket.market.dates import as_date, is_gap
 
 Days = tuple[datetime.date, ...]
 
@@ -19,11 +20,19 @@ def as_holidays(value: Any) -> Days | Mapping[str, Days] | None:
         return None
     if hasattr(value, "items") and any(isinstance(key, str) for key, _ in value.items()):
         entries = labelled(value, "holidays").items()
+        if is_pandas(value, "DataFrame"):  # whose shorter columns are padded
+            entries = {name: [day for day in days if not is_gap(day)] for name, days in entries}.items()
         return FrozenMapping({name: _days(days, f"holidays of {name!r}") for name, days in entries})
     return _days(value, "holidays")
 
 
 def _days(values: Any, name: str) -> Days:
+    if hasattr(values, "rules") and callable(getattr(values, "holidays", None)):  # one of pandas' calendars
+        values = values.holidays()
+    if is_pandas(values, "Series") and values.index.dtype.kind == "M" and values.dtype.kind != "M":
+        if not all(isinstance(label, str) for label in values):
+            raise InputError(f"{name} is a Series by date, so it is unclear which are holidays; give only their dates")
+        values = values.index
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a list of dates, not {brief.repr(values)}")
     # A calendar library's object may fill itself in only when it is asked about a date.

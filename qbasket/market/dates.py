@@ -10,7 +10,7 @@ import numpy as np
 
 from qbasket.checks import brief, number
 from qbasket.errors import InputError
-from qbasket.extras import pd
+from qbasket.extras import is_pandas_gap, pd
 from qbasket.pickles import Storable
 
 DateLike = datetime.date | np.datetime64 | str
@@ -90,6 +90,13 @@ class Moment(Storable, datetime.date):
     @classmethod
     def _from_stored(cls, state: dict[str, Any]) -> Any:
         return cls.of(**state)
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell of a table holds nothing: None, NaN, NaT or pandas' NA."""
+    if isinstance(cell, float | np.floating | datetime.date | np.datetime64):
+        return bool(cell != cell)
+    return cell is None or is_pandas_gap(cell)
 
 
 def as_date(value: Any, name: str) -> datetime.date:

@@ -66,6 +66,11 @@ class Listing:
         return tuple(dict.fromkeys(name for asset in self.assets for name in (self.curve_of.get(asset, asset), asset)))
 
     @functools.cached_property
+    def known(self) -> tuple[str, ...]:
+        """The assets, the curves, and the contracts that have left the market."""
+        return tuple(dict.fromkeys([*self.assets, *self.curves, *self.curve_of]))
+
+    @functools.cached_property
     def places(self) -> dict[str, int]:
         """Where each stands in `names`."""
         return {name: place for place, name in enumerate(self.names)}

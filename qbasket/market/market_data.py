@@ -7,44 +7,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qbasket.checks import FrozenMapping, brief, choice, labelled, listing, number
-from qbasket.errors import InputError
+from qbasket.checks import FrozenMapping, brief, choice
+from qbasket.errors import InputError, warn
 from qbasket.extras import pd
 from qbasket.market.calendars import Days, as_holidays
-from qbasket.market.carry import Carry, Dividend, Rate
+from qbasket.market.carry import Carry
 from qbasket.market.curves import YieldCurve
-from qbasket.market.dated_values import as_dividends, as_fixings
+from qbasket.market.dated_values import as_dividends, as_fixings, misnamed_fixings
 from qbasket.market.dates import DAY_COUNTS, Clock, DateLike, TimeLike, as_moment, as_time
+from qbasket.market.freezing import frozen_carry
 from qbasket.market.futures_curves import Curves, Listing, as_curves
 from qbasket.market.per_asset import by_contract, frozen_argument, level, per_asset, unknown_asset
 from qbasket.market.percentages import HIGHEST_RATE, warn_of_percentages
 from qbasket.market.quanto import as_quantos
 from qbasket.market.quote import Quote, current
+from qbasket.market.spots import as_spots, in_order
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.observer import Observable, copy_with, observables_in
 
-# A correlation matrix for this many takes 800 MB.
-MAX_ASSETS = 10_000
-
-
-def _spots(values: "Mapping[str, Any] | pd.Series[Any]") -> Mapping[str, Quote]:
-    entries = labelled(values, "spots")
-    if not 1 <= len(entries) <= MAX_ASSETS:
-        raise InputError(f"spots must hold from 1 to {MAX_ASSETS:,} assets, not {len(entries):,}")
-    quotes = {
-        asset: spot if isinstance(spot, Quote) else Quote(number(spot, f"the spot of {asset!r}"))
-        for asset, spot in entries.items()
-    }
-    return FrozenMapping(quotes, "set market.spots[name].value")
-
 
 def _same_assets(market: "MarketData", _: Any, spots: Mapping[str, Quote]) -> Mapping[str, Quote]:
-    if differing := spots.keys() ^ set(market.assets):
-        raise InputError(
-            f"a market's assets are fixed, but these spots differ by {listing(sorted(differing))}; "
-            "build a new MarketData"
-        )
-    return _spots({asset: spots[asset] for asset in market.assets})
+    return in_order(spots, market.assets)
 
 
 def _rate(value: float | Quote | YieldCurve) -> float | Quote | YieldCurve:
@@ -65,21 +48,14 @@ def _valuation_date(value: DateLike | None) -> datetime.date | None:
     return None if value is None else as_moment(value, "valuation_date")
 
 
-def _dividends_to_come(paid: Mapping[Any, Any], asset: str, is_future: bool, clock: Clock) -> list[Dividend]:
-    if is_future and paid:
-        raise InputError(f"{asset!r} is a future, whose price already allows for dividends; take its dividends out")
-    dividends = [
-        Dividend(
-            clock.years(day, f"an ex-date of {asset!r}"), number(current(amount), f"a dividend of {asset!r}", 0), day
-        )
-        for day, amount in paid.items()
-    ]
-    return sorted((dividend for dividend in dividends if dividend.years > 0), key=lambda dividend: dividend.years)
-
-
 def _relisted(market: "MarketData", _: Any, curves: Curves | None) -> Curves | None:
     twin = copy_with(market, {"contracts": curves, "_listing": Listing(market.assets, curves or {})})
     twin._check_contracts(None, curves)
+    try:
+        twin._check_holidays(None, twin.holidays)
+        twin._inputs_by_position()
+    except InputError as error:
+        raise InputError(f"with these contracts, {error}. Assign that input first") from None
     market._listing = twin._listing
     return curves
 
@@ -110,7 +86,7 @@ class MarketData(Observable):
     {'Brent': 82.0, 'Shell': 30.91}
     """
 
-    spots: Mapping[str, Quote] = attrs.field(converter=_spots, on_setattr=[attrs.setters.convert, _same_assets])
+    spots: Mapping[str, Quote] = attrs.field(converter=as_spots, on_setattr=[attrs.setters.convert, _same_assets])
     rate: float | Quote | YieldCurve = attrs.field(converter=_rate)
     dividend_yields: Any = attrs.field(default=0.0, converter=_dividend_yields)
     futures: Collection[str] = attrs.field(default=(), converter=_futures)
@@ -157,9 +133,13 @@ class MarketData(Observable):
                         f"the contract {name!r} of {curve!r} trades until {last_day}, but has no spot; add one"
                     )
 
+    @fixings.validator
+    def _check_fixings(self, _: Any, fixings: Any) -> None:
+        warn(misnamed_fixings(fixings or {}, self._listing))
+
     @holidays.validator
     def _check_holidays(self, _: Any, holidays: Any) -> None:
-        known = [*self.assets, *self._listing.curves, *self._listing.curve_of]
+        known = self._listing.known
         for name in sorted(holidays.keys() - set(known)) if isinstance(holidays, Mapping) else ():
             raise unknown_asset(name, known, "holidays")
 
@@ -238,7 +218,7 @@ class MarketData(Observable):
         carry = self.carry().shifted(rate, yields or {})
         levels = {asset: spots.get(asset, quote.value) for asset, quote in self.spots.items()}
         changes: dict[str, Any] = {
-            "spots": _spots(levels),
+            "spots": as_spots(levels),
             "rate": _rate(carry.rate),
             "dividend_yields": carry.dividend_yields,
         }
@@ -251,41 +231,13 @@ class MarketData(Observable):
 
     def _snapshot(self) -> Carry:
         clock = Clock(_valuation_date(self.valuation_date), self.day_count)
+        return frozen_carry(clock, self._listing, self.rate, *self._inputs_by_position())
 
-        def now(rate: Any) -> Rate:
-            return rate.in_years(clock) if isinstance(rate, YieldCurve) else float(current(rate))
-
-        is_future = np.zeros(len(self._positions), dtype=bool)
-        curves = self._listing.curves
-        last_trading = {
-            self._positions[name]: clock.years(curves[curve][name], f"the last trading day of {name!r}")
-            for curve, names in self._listing.members.items()
-            for name in names
-        }
-        is_future[
-            [*self.positions([name for name in self.futures if name not in curves], "futures"), *last_trading]
-        ] = True
-        yields, faults = self._yields(self.dividend_yields), {}
-        for position, asset in enumerate(self._positions):
-            try:
-                yields[position] = now(yields[position])
-            except InputError as error:  # it fails only the options that hold the asset
-                faults[position] = f"dividend_yields of {asset!r}: {error}"
-        dividends, foreign_rates, fx_loadings = {}, {}, {}
-        for position, paid in self._by_position(self.dividends, "dividends").items():
-            try:
-                dividends[position] = _dividends_to_come(paid, self.assets[position], is_future[position], clock)
-            except InputError as error:
-                faults[position] = str(error)
-        for position, quanto in self._by_position(self.quantos, "quantos").items():
-            try:
-                quanto = quanto.now()
-                foreign_rates[position], fx_loadings[position] = now(quanto.rate), quanto.correlation * quanto.fx_vol
-            except InputError as error:
-                faults[position] = f"quantos of {self.assets[position]!r}: {error}"
-        dividends = {position: paid for position, paid in dividends.items() if paid}
-        extras = dividends, foreign_rates, fx_loadings, last_trading
-        return Carry(clock, now(self.rate), tuple(yields), is_future, faults, *extras)
+    def _inputs_by_position(self) -> tuple[list[Any], list[int], dict[int, Any], dict[int, Any]]:
+        """The yields, futures, dividends and quantos, by position."""
+        futures = [self.position(name, "futures") for name in self.futures if name not in self._listing.curves]
+        dividends, quantos = self._by_position(self.dividends, "dividends"), self._by_position(self.quantos, "quantos")
+        return self._yields(self.dividend_yields), futures, dividends, quantos
 
     def _by_position(self, entries: Mapping[str, Any] | None, name: str) -> dict[int, Any]:
         spread = by_contract(entries or {}, self._listing.members)

@@ -34,7 +34,7 @@ def advising(file: TableFile) -> Iterator[list[str]]:
 def read_table(file: TableFile, headers: Sequence[HeaderTest], is_label: Callable[[str], bool], expected: str) -> Table:
     """The table under the first sort of header that it has, with its doubts warned of. Every row lines up."""
     with advising(file) as doubts:
-        found = (file.read_if_headed(is_header, is_label) for is_header in headers[:-1])
+        found = (file.read_if_headed(is_header, is_label, expected) for is_header in headers[:-1])
         table = next(filter(None, found), None) or file.read(headers[-1], is_label, expected)
         for row, problem in table.problems.items():
             raise InputError(f"{table.name}: line {table.lines[row]}: {problem}")

@@ -3,6 +3,7 @@
 Each reader gives its entries by name. Those of a table that names nothing come under the empty name.
 """
 
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +13,12 @@ from qbasket.io.documents import blaming
 from qbasket.io.markets.cells import advising
 from qbasket.io.markets.records import Records, Source, heading_keys
 from qbasket.io.prices.reader import read_price_table
+from qbasket.io.tables.table import column_key
 from qbasket.market.percentages import HIGHEST_RATE, HIGHEST_VOL
 from qbasket.market.quanto import Quanto
 
 ASSET = ("asset", "asset name", "ticker", "symbol", "underlying", "curve", "stock", "security")
-NOTES = ("note", "comment", "description", "source", "name")
+NOTES = ("note", "comment", "remark", "description", "source", "name")
 
 HOLIDAYS = {"date": ("date", "holiday date", "holiday", "day"), "asset": (*ASSET, "calendar", "exchange", "name")}
 HOLIDAY_NOTES = (*NOTES, "holiday", "holiday name", "day", "weekday", "day of week", "year")
@@ -80,7 +82,15 @@ def read_contracts(source: Source, among_assets: bool = False) -> dict[str, Any]
     records.require("contract", "last trading day")
     cells: dict[str, list[Any]] = {role: records.text(role) for role in ("curve", "contract")}
     cells["last trading day"] = records.dates(records.columns["last trading day"])
-    return records.gathered(records.rows(cells, spare=["contract"] * among_assets))
+    curves = records.gathered(records.rows(cells, spare=["contract"] * among_assets))
+    if not curves:
+        raise records.error("there is no contract below the header; give each one a row")
+    # A curve that is split in two would skip a front contract.
+    spellings: dict[str, str] = {}
+    for curve in curves:
+        if (first := spellings.setdefault(column_key(unicodedata.normalize("NFKC", curve)), curve)) != curve:
+            raise records.error(f"the curves {first!r} and {curve!r} are named almost alike; spell one curve one way")
+    return curves
 
 
 def read_dividends(source: Source) -> dict[str, Any]:

@@ -124,7 +124,8 @@ class MarketFile:
     def _source(self, value: Any, name: str, names: Collection[str]) -> Source | None:
         """The table of dates that a value names, if it names one."""
         file = self._table(value, name, DATED_TABLE_OPTIONS)
-        return file and Source(file, value.get("date_order") if isinstance(value, dict) else None, names)
+        date_order = value.get("date_order") if isinstance(value, dict) else None
+        return Source(file, date_order, names) if file else None
 
     def _table(self, value: Any, name: str, options: Collection[str] = TABLE_OPTIONS) -> TableFile | None:
         """The table that a value names, if it names one."""

@@ -52,7 +52,9 @@ def names_above(file: TableFile, count: int) -> list[str] | None:
 
 
 def _read_under(file: TableFile, is_header: HeaderTest) -> Table | None:
-    return file.read_if_headed(is_header, lambda heading: meaning(heading) in DATES | NAMES | COUNTS)
+    return file.read_if_headed(
+        is_header, lambda heading: meaning(heading) in DATES | NAMES | COUNTS, "dates and prices"
+    )
 
 
 def _names_the_dates(cells: list[str]) -> bool:

@@ -61,7 +61,8 @@ def find_layout(table: Table, adjusted: bool = True) -> Layout:
     if len(dates) > 1 and table.header[0] and dates[0] > 0:
         raise InputError(f"{table.name} has several columns of dates; put each to the left of the prices that it dates")
     named = (at for at, heading in enumerate(table.header) if meaning(heading) in NAMES and at not in dates)
-    names = next(named, None)
+    # Beside a column of contracts, one of curves only groups them.
+    names = min(named, key=lambda at: meaning(table.header[at]) == "curve", default=None)
     levels = [table.header, *([column[row] for column in cells] for row in range(first_row))]
     columns = [
         PriceColumn(at, name, field, max((each for each in dates if each < at), default=dates[0]))

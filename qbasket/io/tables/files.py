@@ -69,7 +69,7 @@ class TableFile:
             )
         return attrs.evolve(table, doubts=(*table.doubts, *doubts))
 
-    def read_if_headed(self, is_header: HeaderTest, is_label: Callable[[str], bool]) -> Table | None:
+    def read_if_headed(self, is_header: HeaderTest, is_label: Callable[[str], bool], expected: str) -> Table | None:
         """The same, or None if no row is such a header. Any other fault of the file is raised."""
         verdicts: list[bool] = []
 
@@ -78,7 +78,7 @@ class TableFile:
             return verdicts[-1]
 
         try:
-            return self.read(noting, is_label, "headings")
+            return self.read(noting, is_label, expected)
         except InputError:
             if verdicts and not any(verdicts):
                 return None

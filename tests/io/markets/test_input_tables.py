@@ -30,6 +30,7 @@ def load(tmp_path):
         ('fixings = "t.csv"', "Datum;Curve;Fixing\n16.06.2026;WTI;69\n15.06.2026;WTI;68,5\n"),
         ('fixings = "t.csv"', "Date,WTI Adj Close,WTI Close\n2026-06-15,60,68.5\n2026-06-16,61,69\n"),
         ('fixings.WTI = "t.csv"', "Date,Open,Close,Adj Close\n6/15/2026,1,68.5,60\n6/16/2026,1,69,61\n"),
+        ('fixings = "t.csv"', "Date,Curve,Contract,Settle\n2026-06-15,Oil,WTI,68.5\n2026-06-16,Oil,WTI,69\n"),
         ('fixings.WTI = "t.csv"', "Date,BP,WTI\n2026-06-15,5,68.5\n2026-06-16,5,69\n"),
     ],
 )
@@ -141,6 +142,8 @@ def test_a_bad_strip_is_refused(load, old, new, message):
         ("holidays", "Date,WTI,BP\n2026-06-15,x,\n", "'WTI' is unknown"),
         ("holidays", "Date,Asset\n2026-06-15,WTI\n2026-06-16,\n", "line 3 has no asset"),
         ("holidays.WTI", "Date,Exchange\n2026-06-15,ICE\n2026-06-16,CME\n", "has only 'ICE', 'CME'"),
+        ("contracts", "Curve,Contract,Expiry\nCL,N,2026-06-22\ncl.,Q,2026-07-21\n", "'CL' and 'cl.' are named almost"),
+        ("contracts", "Curve,Contract,Expiry\n", "no contract below the header"),
         ("contracts", "Contract,Expiry\nWTI,2026-06-22\n", "no curve column"),
         ("contracts", "Curve,Contract,Expiry\nCL,N,2026-06-22\nCL,N,2026-07-21\n", "lines 2 and 3 both give N"),
         ("dividends", "Asset,Ex-date,Amount\nBP,2026-07-01,1\nBP,1 Jul 2026,1\n", "lines 2 and 3.*add them up"),

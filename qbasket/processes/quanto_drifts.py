@@ -32,7 +32,8 @@ def quanto_drifts(model: Any, carry: Carry, assets: Ints, times: Floats, elapsed
 
 
 def _from_variances(model: Any, asset: int, times: Floats, elapsed: Floats) -> Floats:
+    (times, elapsed), places = np.unique([times, elapsed], axis=1, return_inverse=True)
     ends = np.outer(times, np.arange(1, PERIODS + 1) / PERIODS)
     variances = model.aged_covariance(np.full((ends.size, 1), asset), ends.ravel(), np.repeat(elapsed, PERIODS))
     gains = np.diff(variances.reshape(ends.shape), axis=1, prepend=0)
-    return np.asarray(np.sqrt(np.maximum(gains, 0) * times[:, None] / PERIODS).sum(axis=1))
+    return np.asarray(np.sqrt(np.maximum(gains, 0) * times[:, None] / PERIODS).sum(axis=1)[places.ravel()])

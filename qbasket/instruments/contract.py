@@ -102,13 +102,14 @@ class Contract(Instrument):
         process, (average, payment) = self._priced_by().process, self._dated_terms()
         market, listing = process.market, process.market.listing
         last = self.expiry if payment is None else payment
-        left = market.carry().clock.years(last, "expiry" if payment is None else "payment") - self._elapsed
+        life = market.carry().clock.years(last, "expiry" if payment is None else "payment")
+        left = life - self._elapsed
         if not (years := min(years, max(left, 0.0))):
             return amended(self)
         names = {*(market.dividends or ()), *listing.curves, *(listing.curve_of if has(process, "ages") else ())}
         if average is None and payment is None and not self._elapsed and names.isdisjoint(self.weights):
             return amended(self, expiry=left - years)  # which any engine understands
-        return amended(self, _elapsed=self._elapsed + years)
+        return amended(self, _elapsed=min(self._elapsed + years, life))  # the sum may round past it
 
     def _priced_by(self) -> Engine:
         if self.engine is None:

@@ -14,6 +14,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 import qbasket as qb
+from tests.curve_book import curve_engine, desk_book
 from tests.support import exchange_option
 
 pytestmark = pytest.mark.slow
@@ -53,6 +54,13 @@ def test_scenarios_give_the_same_numbers_and_warnings(client):
         pd.testing.assert_frame_equal(remote, qb.run_scenarios(portfolio, scenarios), check_exact=True)
     with pytest.raises(qb.InputError, match="scenario 'wiped out'"):
         qb.run_scenarios(portfolio, [qb.Scenario("wiped out", spots=-1)], client)
+
+
+def test_scenarios_on_curves_and_averages_give_the_same_numbers(client):
+    book = desk_book(curve_engine())
+    scenarios = [qb.Scenario("week", spots={"Brent": 0.1}, days=7), qb.Scenario("apart", correlation=-0.2)]
+    remote = qb.run_scenarios(book, scenarios, client)
+    pd.testing.assert_frame_equal(remote, qb.run_scenarios(book, scenarios), check_exact=True)
 
 
 @attrs.define(eq=False)

@@ -1,6 +1,5 @@
 """Profit and loss under scenarios, by full revaluation."""
 
-import datetime
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,18 +10,17 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.cluster import run_tasks
+from qbasket.analysis.risk.passing_days import after_days
 from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.capabilities import has
 from qbasket.checks import brief, listing
 from qbasket.copies import amended
-from qbasket.errors import ExpiryMessage, InputError, QBasketError, about, warn
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.errors import InputError, QBasketError, about, warn
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.instrument import Instrument
 from qbasket.instruments.moved import on_markets, on_process, upstream
 from qbasket.instruments.portfolio import Portfolio
 from qbasket.instruments.result import PricingResult, outcome_of
-from qbasket.market.dates import as_time
-from qbasket.market.market_data import MarketData
 from qbasket.market.per_asset import unknown_asset
 from qbasket.numerics.arrays import Floats
 from qbasket.pricing.engine import PricingEngine
@@ -43,8 +41,9 @@ class _Holding(NamedTuple):
 def run_scenarios(instrument: Instrument, scenarios: Iterable[Scenario], client: Any = None) -> pd.DataFrame:
     """The change in value: a row a scenario, and a column a position. The live market is not touched.
 
-    An option that would expire within a scenario's days counts at its payoff. A stressed correlation that is no longer
-    valid is repaired. Both are warned of. If a position has no price in a scenario, the error names both.
+    A contract that would expire or pay within a scenario's days counts at its payoff. A spot does not drop on an
+    ex-date unless the scenario moves it. A stressed correlation that is no longer valid is repaired. All three are
+    warned of. If a position has no price in a scenario, the error names both.
 
     Args:
         instrument: A portfolio, or one instrument, whose column is called ``"option"``.
@@ -78,8 +77,10 @@ def _holdings(position: str, instrument: Instrument, quantity: float) -> Iterato
     if isinstance(instrument, Portfolio):
         for part, own in instrument.positions.values():
             yield from _holdings(position, part, quantity * own)
-    elif isinstance(instrument, BasketOption) and not instrument._market_assets():
-        raise InputError(f"{position!r} must be a BasketOption with an engine, not {brief.repr(instrument)}")
+    elif isinstance(instrument, Contract) and not instrument._market_assets():
+        raise InputError(
+            f"{position!r} must be a {type(instrument).__name__} with an engine, not {brief.repr(instrument)}"
+        )
     else:
         yield _Holding(position, quantity, instrument)
 
@@ -99,12 +100,7 @@ def _check(scenarios: list[Scenario], holdings: list[_Holding]) -> None:
 
 def _unlikely_moves(scenarios: list[Scenario], holdings: list[_Holding]) -> Iterator[str]:
     # An additive model's vols are in price units, so no size is unlikely.
-    lognormal = {
-        asset
-        for _, _, instrument in holdings
-        if not all(process.additive for process in upstream(instrument, StochasticProcess))
-        for asset in (instrument.weights if isinstance(instrument, BasketOption) else instrument._market_assets())
-    }
+    lognormal = {name for holding in holdings for name in _lognormal_names(holding.instrument)}
     for scenario, (name, limit) in itertools.product(scenarios, UNLIKELY_MOVES.items()):
         moves = getattr(scenario, name)
         if name == "vols" and isinstance(moves, Mapping):
@@ -116,6 +112,15 @@ def _unlikely_moves(scenarios: list[Scenario], holdings: list[_Holding]) -> Iter
                 f"scenario {scenario.name!r}: {name} is {largest:g}, which is a move of {largest:+.0%}; "
                 f"for {largest:+g}% write {largest / 100:g}"
             )
+
+
+def _lognormal_names(instrument: Instrument) -> Iterator[str]:
+    """Each name by which a move of vols can reach the instrument, unless they are all in price units."""
+    names = instrument.weights if isinstance(instrument, Contract) else instrument._market_assets()
+    for process in upstream(instrument, StochasticProcess):
+        known = process.market.listing
+        for name in () if process.additive else names:
+            yield from (name, known.curve_of.get(name, name), *known.members.get(name, ()))
 
 
 @attrs.frozen(eq=False)
@@ -178,7 +183,7 @@ class _FrozenBook:
             )
             options: dict[int, Any] = {place: self.holdings[place].instrument for place in places}
             touched = [place for place in places if moved is None or not moved.isdisjoint(options[place].weights)]
-            aged = [_aged(self.holdings[place], stress.days, messages) for place in touched]
+            aged = [_aged(self.holdings[place], stress, messages) for place in touched]
             copies = aged if has(engine, "batches") else [amended(option, engine=engine) for option in aged]
             yield from zip(touched, engine._price_each(copies) if copies else [], strict=True)
         for place in self.others:
@@ -186,23 +191,12 @@ class _FrozenBook:
 
 
 def _stressed_price(holding: _Holding, scenario: Scenario, messages: list[str]) -> PricingResult:
-    instrument: Instrument = _aged(holding, scenario.days, messages)
+    instrument: Instrument = _aged(holding, scenario, messages)
     parameters = functools.partial(scenario.parameters_after, messages=messages)
     return on_markets(instrument, scenario.market_after, parameters)._price()
 
 
-def _aged(holding: _Holding, days: float, messages: list[str]) -> Any:
-    instrument = holding.instrument
-    if not days:
-        return instrument
-    clock = upstream(instrument, MarketData)[0].carry().clock
-    per_day = 1 / 360 if "360" in clock.day_count else 1 / 365
-    if not isinstance(instrument, BasketOption):
-        return instrument.aged(days * per_day)
-    expiry = as_time(instrument.expiry, "expiry")
-    now, years = clock.years(expiry, "expiry"), days * per_day
-    if isinstance(expiry, datetime.date):
-        years = now - clock.years(expiry - datetime.timedelta(int(days)), "expiry") + days % 1 * per_day
-    if 0 <= now < years - 1e-12:
-        messages.append(about(f"position {holding.position!r}", ExpiryMessage("it expires, and counts at its payoff")))
-    return instrument.aged(years)
+def _aged(holding: _Holding, scenario: Scenario, messages: list[str]) -> Any:
+    if not scenario.days:
+        return holding.instrument
+    return after_days(holding.instrument, scenario, f"position {holding.position!r}", messages)

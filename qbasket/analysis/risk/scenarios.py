@@ -11,8 +11,9 @@ from qbasket.errors import InputError
 from qbasket.instruments.greeks import parameter_behind
 from qbasket.market.correlation import is_positive_semidefinite, nearest_correlation
 from qbasket.market.curves import VolCurve
+from qbasket.market.futures_curves import Listing
 from qbasket.market.market_data import MarketData
-from qbasket.market.per_asset import frozen_argument, per_asset
+from qbasket.market.per_asset import by_contract, frozen_argument, per_asset
 from qbasket.numerics.arrays import Floats
 from qbasket.pickles import Storable
 from qbasket.processes.base import StochasticProcess
@@ -44,10 +45,12 @@ class Scenario(Storable):
         name: Its row's label.
         spots: The fraction by which spots move, for all assets or for each: -0.1 is a fall of 10%.
             It is a fraction of the price's size, so a negative price falls too.
+            A curve's name stands for those of its contracts that are not named, here and in `vols`.
         vols: The amount added to the process's ``vols``, for all assets or for each.
-        correlation: The amount added to every pair's ``correlation``.
+        correlation: The amount added to every pair's ``correlation``, which may go by curve.
         rate: The amount added to the rate.
-        days: The days by which each expiry shortens, on today's quotes and curves.
+        days: The days by which every date comes nearer, on today's curves. What fixes meanwhile does so at the
+            scenario's quotes.
     """
 
     name: str
@@ -67,17 +70,18 @@ class Scenario(Storable):
 
     def market_after(self, market: MarketData) -> MarketData:
         """A separate market with the spots and the rate moved."""
-        moves = _by_asset(self.spots, "spots", market.assets)
+        moves = _by_asset(self.spots, "spots", market.listing)
         return market.moved(
             {asset: _moved(market.spots[asset].value, move) for asset, move in moves.items()}, self.rate
         )
 
     def parameters_after(self, model: StochasticProcess, messages: list[str]) -> dict[str, Any]:
         """The new values of a snapshot's parameters. What is to be warned of is added to `messages`."""
-        values, vols = dict[str, Any](), _by_asset(self.vols, "vols", model.market.assets)
+        values, vols = dict[str, Any](), _by_asset(self.vols, "vols", model.market.listing)
         if any(vols.values()):
             parameter_behind("vega", model, ())
-            levels = zip(model.vols, vols.values(), strict=True)  # type: ignore[attr-defined]
+            moves = _by_curve(vols, model) if model.parameters["vols"].by_curve else vols
+            levels = zip(model.vols, moves.values(), strict=True)  # type: ignore[attr-defined]
             values["vols"] = [vol.shifted(move) if isinstance(vol, VolCurve) else vol + move for vol, move in levels]
         if self.correlation:
             parameter_behind("correlation_sensitivity", model, ())
@@ -85,21 +89,34 @@ class Scenario(Storable):
         return values
 
     def moved_assets(self, market: MarketData) -> set[str] | None:
-        """The assets whose options may change in value; None if all may."""
+        """The assets and curves whose contracts may change in value; None if all may."""
         if self.correlation or self.rate or self.days:
             return None
-        spots, vols = (_by_asset(getattr(self, name), name, market.assets) for name in ("spots", "vols"))
-        return {asset for asset in market.assets if spots[asset] or vols[asset]}
+        spots, vols = (_by_asset(getattr(self, name), name, market.listing) for name in ("spots", "vols"))
+        moved = {asset for asset in market.assets if spots[asset] or vols[asset]}
+        return moved | {market.listing.curve_of.get(asset, asset) for asset in moved}
 
 
 def _moved(spot: float, fraction: float) -> float:
     return spot * (1 + fraction if spot >= 0 else 1 - fraction)
 
 
-def _by_asset(moves: Any, name: str, assets: tuple[str, ...]) -> dict[str, float]:
+def _by_asset(moves: Any, name: str, listing: Listing) -> dict[str, float]:
+    assets = listing.assets
     if isinstance(moves, Mapping):
+        moves = by_contract(moves, listing.members)
         return {asset: moves.get(asset, 0.0) for asset in assets}  # it may name another market's assets too
     return dict(zip(assets, per_asset(moves, assets, name), strict=True))
+
+
+def _by_curve(moves: dict[str, float], model: StochasticProcess) -> dict[str, float]:
+    shared: dict[str, float] = {}
+    for asset, move in moves.items():
+        if shared.setdefault(curve := model.market.listing.curve_of.get(asset, asset), move) != move:
+            raise InputError(
+                f"{type(model).__name__} has one vol for all of {curve!r}; name the curve in vols, not its contracts"
+            )
+    return shared
 
 
 def _stressed(correlation: Floats, amount: float, messages: list[str]) -> Floats:

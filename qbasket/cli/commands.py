@@ -142,7 +142,7 @@ def scenarios(file: pathlib.Path | None, engine: str, scheduler: str | None, **o
     if not (file or moves):
         raise click.UsageError("Give --scenarios FILE, or a move such as --spots -0.1.")
     job = Job.of(*[file] if file else [], **options)
-    stresses = read_scenarios(file, job.process.market.assets) if file else []
+    stresses = read_scenarios(file, job.process.market.listing.names) if file else []
     stresses += [Scenario(name, **move) for name, move in moves.items()]
     (pricer,) = job.engines([engine])
     with warnings_told():

@@ -1,7 +1,5 @@
 """Backtesting a delta hedge."""
 
-import collections
-import contextlib
 import math
 
 import attrs
@@ -9,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.books.valuation import ChunkPricer
-from qbasket.analysis.cluster import run_tasks
-from qbasket.analysis.hedging.price_paths import PricePaths, historical, simulated
+from qbasket.analysis.hedging.drift import Drift
+from qbasket.analysis.hedging.hedgers import ForwardHedger, Hedger, OptionHedger
+from qbasket.analysis.hedging.history import History
+from qbasket.analysis.hedging.price_paths import PricePaths, simulated
 from qbasket.capabilities import has
-from qbasket.checks import as_seed, brief, read_only, whole_number
+from qbasket.checks import as_seed, brief, listing, read_only, whole_number
 from qbasket.copies import amended
-from qbasket.errors import InputError, QBasketError, warn
-from qbasket.instruments.basket_option import BasketOption
-from qbasket.market.dates import as_time
+from qbasket.errors import InputError, NotApplicableError, warn
+from qbasket.instruments.contract import Contract
+from qbasket.instruments.moved import on_process
+from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Floats
 from qbasket.pickles import Storable
-from qbasket.pricing.chunks import Chunk, Priced
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.resolution import resolve
-from qbasket.pricing.rows import Row, Rows
+from qbasket.pricing.rows import Row
 from qbasket.processes.base import StochasticProcess
 from qbasket.progress import Stage, progress
 
@@ -31,17 +31,17 @@ MOST_PATHS, MOST_STEPS = 10_000_000, 100_000
 
 @attrs.frozen(eq=False, repr=False)
 class HedgeResult(Storable):
-    """How a delta hedge of one sold option fared, in money at its expiry."""
+    """How a delta hedge of one sold contract fared, in money at its payment."""
 
     #: The hedge less the payoff, on each path. Above 0, the seller gained.
     errors: Floats
     #: The engine's price at the start, which funded the hedge.
     premium: float
-    #: The years at which the hedge was set, and then the expiry.
+    #: The years at which the hedge was set, and then the last fixing, which for a plain option is the expiry.
     times: Floats
     #: The assets held, which the last axis of `spots` and `deltas` runs over.
     assets: tuple[str, ...]
-    #: With ``keep_paths=True``: ``(times, paths, assets)``, and the same without the expiry.
+    #: With ``keep_paths=True``: ``(times, paths, assets)``, and the same without the last time.
     spots: Floats | None = None
     deltas: Floats | None = None
     warnings: tuple[str, ...] = ()
@@ -71,7 +71,7 @@ class HedgeResult(Storable):
 
 
 def backtest_delta_hedge(
-    option: BasketOption,
+    option: Contract,
     paths: int = 1000,
     steps: int = 26,
     seed: int | np.random.Generator = 0,
@@ -80,124 +80,107 @@ def backtest_delta_hedge(
     *,
     keep_paths: bool = False,
 ) -> HedgeResult:
-    """Sell the option at its engine's price, and hold that engine's deltas in a self-financing hedge until expiry.
+    """Sell the option at its engine's price, and hold that engine's deltas in a self-financing hedge until it fixes.
 
     The hedger sees only the spots; its other parameters stay as they are today.
 
     Args:
-        option: With an engine. It and its market are left alone.
+        option: A `BasketOption` or a `BasketForward`, with an engine. It and its market are left alone.
         paths: How many to simulate.
-        steps: How many times the hedge is set, at equal intervals.
+        steps: How many times the hedge is set, at equal intervals. It is also set at each fixing.
         seed: An integer, or a Generator that is drawn from once.
         world: The process that moves the prices, to measure model risk. By default it is the engine's.
-        history: Dated prices, a column an asset, in place of simulation. The hedge is set on each of its dates.
+        history: Dated prices, a column an asset or contract, in place of simulation. It hedges on each date.
         keep_paths: Whether to keep every step's spots and deltas, and not only the current one's.
     """
-    if not isinstance(option, BasketOption) or not isinstance(option.engine, PricingEngine):
-        raise InputError(f"option must be a BasketOption with an engine, not {brief.repr(option)}")
-    pricer = ChunkPricer.of(option.engine, ["delta"])
-    if not has(option, "plain") and not (has(option, "priced_by_engine") and pricer.takes_batches):
-        pricer = attrs.evolve(pricer, template=option)
-    market = pricer.engine.process.market
-    terms = resolve(option if history is None else amended(option, expiry=1.0), market)
-    assets = tuple(market.assets[position] for position in terms.assets)
-    if not assets or terms.expiry <= 0:
-        raise InputError(f"there is nothing to hedge in {option!r}: it needs a weight, and time to its expiry")
-    if history is None:
-        times = np.linspace(0, terms.expiry, whole_number(steps, "steps", 1, MOST_STEPS) + 1)
-        today, rng = (
-            np.array([quote.value for quote in market.quotes(terms.assets)]),
-            np.random.default_rng(as_seed(seed)),
-        )
-        source = option.engine.process if world is None else world
-        prices = simulated(source, assets, today, times, whole_number(paths, "paths", 1, MOST_PATHS), rng)
-    elif world is None:
-        prices = historical(history, assets, as_time(option.expiry, "expiry"), market.carry().clock)
-    else:
+    if not isinstance(option, Contract) or not isinstance(option.engine, PricingEngine):
+        raise InputError(f"option must be a BasketOption or a BasketForward with an engine, not {brief.repr(option)}")
+    if world is not None and history is not None:
         raise InputError("give world or history, not both")
+    pricer = ChunkPricer.of(option.engine, ["delta"])
+    model = pricer.engine.process.snapshot()
+    if history is None:
+        terms, rng = _to_hedge(option, model.market), np.random.default_rng(as_seed(seed))
+        sizes = whole_number(steps, "steps", 1, MOST_STEPS), whole_number(paths, "paths", 1, MOST_PATHS)
+        prices = simulated(option.engine.process if world is None else world, terms, model.market, *sizes, rng)
+    else:
+        past = History.of(history, option, model.market)
+        model = model.on(amended(model.market, valuation_date=past.days[0]))
+        pricer = attrs.evolve(pricer, engine=on_process(pricer.engine, model))
+        prices = past.path(option, _to_hedge(option, model.market), model)
+    hedger = _hedger(option, pricer, prices, is_simulated=history is None)
     with progress(len(prices.times) - 1, f"{len(prices.times) - 1:,} hedging steps") as stage:
-        result = _Hedger(pricer, terms, prices.times).run(prices, assets, keep_paths, stage)
+        result = _run(hedger, keep_paths, stage)
+    if history is not None and (quantos := np.array(result.assets)[prices.drift.quanto.any(axis=0)].tolist()):
+        assumed = (
+            f"history has no exchange rates, so the hedge in {listing(quantos)} is taken to earn the covariance that "
+            "its Quanto gives; the error leaves out how far the true one differed"
+        )
+        result = attrs.evolve(result, warnings=(*result.warnings, assumed))
     warn(result.warnings)
     return result
 
 
-@attrs.define(eq=False)
-class _Hedger:
-    pricer: ChunkPricer
-    terms: Row
-    times: Floats
-    #: How many deltas were missing or warned of, and the first message of each kind.
-    _counts: collections.Counter[str] = attrs.field(init=False, factory=collections.Counter)
-    _first: dict[str, str] = attrs.field(init=False, factory=dict)
+def _to_hedge(option: Contract, market: MarketData) -> Row:
+    terms = resolve(option, market)
+    if "aged" in terms.dated_terms:
+        raise NotApplicableError("a backtest cannot take this aged contract; move the market's valuation_date instead")
+    if not len(terms.assets) or terms.leg_times[-1] <= 0:
+        raise InputError(f"there is nothing to hedge in {option!r}: it needs a weight, and a price that has yet to fix")
+    return terms
 
-    def run(self, paths: PricePaths, assets: tuple[str, ...], keep: bool, stage: Stage) -> HedgeResult:
-        carry, terms, steps = self.pricer.engine.process.market.carry(), self.terms, len(self.times) - 1
-        discounts, growth = carry.discounts(self.times), self._growth(self.times)
-        spots = next(paths.spots)
-        opening = self._price(spots[:1], 0)
-        for error in (opening.greek_failures | opening.prices.failures).values():
-            raise error
-        premium, deltas = float(opening.prices.values[0]), np.repeat(opening.greeks["delta"], len(spots), axis=0)
-        wealth, kept_spots, kept_deltas = np.full(len(spots), premium), [spots], []
-        for step, later in enumerate(paths.spots):
-            if step:
-                found = self._price(spots, step).greeks["delta"]
-                deltas = np.where(np.isnan(found), deltas, found)
-            # In today's money. A stock is bought on credit and earns its yield; a future pays its move a step later.
-            paid_at = np.where(carry.is_future[terms.assets], discounts[step + 1], discounts[step])
-            wealth += (deltas * (later * (growth[step] / growth[step + 1]) - spots)) @ paid_at
-            spots, stage.done = later, step + 1
-            if keep:
-                kept_spots.append(spots)
-                kept_deltas.append(deltas)
-        errors = wealth / discounts[-1] - self._payoffs(spots)
-        path_spots, path_deltas = (np.array(kept_spots), np.array(kept_deltas)) if keep else (None, None)
-        warnings = self._warnings(1 + len(errors) * (steps - 1))
-        return HedgeResult(read_only(errors), premium, self.times, assets, path_spots, path_deltas, warnings)
 
-    def _payoffs(self, spots: Floats) -> Floats:
-        terms = self.terms
-        if self.pricer.template is None:
-            return terms.payoff.values(spots * terms.weights, np.array([terms.strike]), np.array([terms.sign]))
-        prices = attrs.evolve(self, pricer=attrs.evolve(self.pricer, targets=()))._price(spots, -1).prices
-        for error in prices.failures.values():
-            raise error
-        self._note("warned", {row: messages[0] for row, messages in prices.warnings.items()}, -1)
-        return prices.values
+def _hedger(option: Contract, pricer: ChunkPricer, paths: PricePaths, is_simulated: bool) -> Hedger:
+    model, (held, owners) = pricer.engine.process.snapshot(), np.unique(paths.terms.assets, return_inverse=True)
+    shared = paths, model, Drift.of(model, held, paths.drift.today, paths.times, is_simulated), held, owners
+    if paths.terms.payoff.is_linear:
+        if not has(option, "priced_by_engine"):
+            raise NotApplicableError(
+                f"{type(option).__name__} has its own calculate(), which a backtest of a forward cannot follow; "
+                "use a BasketForward"
+            )
+        return ForwardHedger(*shared)
+    if not has(option, "plain") and not (has(option, "priced_by_engine") and pricer.takes_batches):
+        pricer = attrs.evolve(pricer, template=option)  # type: ignore[arg-type]
+    return OptionHedger(*shared, pricer, option)
 
-    def _price(self, spots: Floats, step: int) -> Priced:
-        terms, count, left = self.terms, len(spots), self.times[-1] - self.times[step]
-        strike, shifts = terms.strike, self.pricer.engine.process.snapshot().displacements()
-        if shifts is not None:
-            # A shift has grown like its forward since today. Moving the spot and the strike by that comes to the same.
-            past, ahead = self._growth(np.array([self.times[step], left]))
-            grown = np.asarray(shifts)[terms.assets] * (past - 1)
-            spots, strike = spots - grown, strike - np.dot(terms.weights, grown * ahead)
-        row = terms._replace(strike=strike, expiry=left, leg_times=[left] * len(terms.assets))
-        whole = Chunk(np.arange(count), Rows.stack([row]).take(np.zeros(count, np.int64)), spots)
-        pieces, priced = list(whole.cut(self.pricer.engine)), Priced.blank(whole, self.pricer.targets)
-        parts = run_tasks(
-            ChunkPricer.price, self.pricer, pieces, f"{count:,} paths", threaded=self.pricer.takes_batches
-        )
-        with contextlib.closing(parts):
-            for piece, part in zip(pieces, parts, strict=True):
-                part.prices.details.clear()
-                priced.put_rows(piece.places, part)
-        self._note("missing", {**priced.greek_failures, **priced.prices.failures}, step)
-        self._note("warned", {row: messages[0] for row, messages in priced.prices.warnings.items()}, step)
-        return priced
 
-    def _growth(self, times: Floats) -> Floats:
-        return self.pricer.engine.process.market.carry().growth(np.tile(self.terms.assets, (len(times), 1)), times)
+def _run(hedger: Hedger, keep: bool, stage: Stage) -> HedgeResult:
+    """Follow the hedge's wealth, in the money of the start."""
+    paths, market = hedger.paths, hedger.model.market
+    terms, carry, steps = paths.terms, market.carry(), len(paths.times) - 1
+    discounts, is_future = carry.discounts(paths.times), carry.is_future[hedger.held]
+    # The hedger's market finances a holding, and the world pays its dividends.
+    earned = attrs.evolve(paths.drift, growth=hedger.drift.growth)
+    forwards, loadings = earned.forwards, earned.loadings
 
-    def _note(self, kind: str, messages: dict[int, QBasketError] | dict[int, str], step: int) -> None:
-        self._counts[kind] += len(messages)
-        if messages:
-            self._first.setdefault(kind, f"at {self.times[step]:.3g} years: {messages[min(messages)]}")
+    def fixed_at(step: int, spots: Floats) -> Floats:
+        legs = paths.fixing_steps == step
+        return np.asarray(spots[:, hedger.owners[legs]] @ np.asarray(terms.weights)[legs])
 
-    def _warnings(self, total: int) -> tuple[str, ...]:
-        what = {"missing": "had no delta, so the hedge before was kept", "warned": "came with a warning"}
-        return tuple(
-            f"{self._counts[kind]:,} of the hedge's {total:,} prices {what[kind]}; the first, {first}"
-            for kind, first in self._first.items()
-        )
+    spots = next(paths.spots)
+    strikes = terms.strike - fixed_at(0, spots)
+    values, deltas = (np.repeat(first, len(spots), 0) for first in hedger.values_and_deltas(0, spots[:1], strikes[:1]))
+    premium, kept_spots, kept_deltas = float(values[0]), [spots], []
+    wealth = np.full(len(spots), premium if terms.payoff.is_discounted else 0.0)
+    for step, later in enumerate(paths.spots, 1):
+        # Net of interest, yield and dividends, the gain is the move beyond what was expected. A future pays it late.
+        gains = (later - forwards[step]) * (loadings[step - 1] / loadings[step]) - (spots - forwards[step - 1])
+        wealth += (deltas * gains) @ np.where(is_future, discounts[step], discounts[step - 1])
+        spots, strikes, before = later, strikes - fixed_at(step, later), values
+        if keep:
+            kept_spots.append(spots)
+            kept_deltas.append(deltas)
+        if step < steps:
+            values, found = hedger.values_and_deltas(step, spots, strikes)
+            deltas = np.where(np.isnan(found), deltas, found)
+        else:
+            values = hedger.payoffs(spots, strikes)
+        if not terms.payoff.is_discounted:  # the margin
+            wealth -= discounts[step] * (values - before)
+        stage.done = step
+    errors = wealth / carry.discounts(np.array([hedger.payment])) - (values if terms.payoff.is_discounted else 0.0)
+    path_spots, path_deltas = (np.array(kept_spots), np.array(kept_deltas)) if keep else (None, None)
+    assets = tuple(market.assets[position] for position in hedger.held)
+    warnings = hedger.warnings(1 + len(errors) * (steps - 1))
+    return HedgeResult(read_only(errors), premium, paths.times, assets, path_spots, path_deltas, warnings)

@@ -1,42 +1,43 @@
-"""The prices that a hedge meets: simulated step by step, or taken from history."""
+"""The prices that a hedge meets, and their simulation step by step."""
 
-import datetime
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from qbasket.analysis.estimation.dated_prices import dated_prices
-from qbasket.checks import brief, listing
+from qbasket.analysis.hedging.drift import Drift
+from qbasket.checks import brief
 from qbasket.errors import InputError, NotApplicableError
-from qbasket.market.dates import Clock, Time
-from qbasket.numerics.arrays import Floats
+from qbasket.market.market_data import MarketData
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.pricing.rows import Row
 from qbasket.processes.base import StochasticProcess
 
-# A history may end this many days before the expiry, which can fall on a weekend or a holiday.
-CLOSED_DAYS = 4
+# A regular step this close to a fixing, in years, gives way to it.
+SAME_STEP = 1e-9
 
 
 class PricePaths(NamedTuple):
-    """Times from 0 to the expiry, and the spots ``(paths, legs)`` at each in turn."""
+    """Prices from the day on which a contract is sold to its last fixing."""
 
+    #: The contract on that day.
+    terms: Row
     times: Floats
+    #: The place in `times` at which each of its legs fixes.
+    fixing_steps: Ints
+    #: The spots ``(paths, assets)`` at each time in turn, for the legs' assets in the market's order.
     spots: Iterator[Floats]
+    drift: Drift
 
 
 def simulated(
-    process: StochasticProcess,
-    assets: Sequence[str],
-    today: Floats,
-    times: Floats,
-    paths: int,
-    rng: np.random.Generator,
+    process: StochasticProcess, terms: Row, own_market: MarketData, steps: int, paths: int, rng: np.random.Generator
 ) -> PricePaths:
-    """Paths of the process from today's spots. Only the current step is in memory."""
+    """Paths of the process from the spots of the hedger's own market. Only the current step is in memory."""
     if not isinstance(process, StochasticProcess):
         raise InputError(f"world must be a process, not {brief.repr(process)}")
-    model, market = process.snapshot(), process.market
+    model, market, held = process.snapshot(), process.market, np.unique(terms.assets)
+    assets, today = [own_market.assets[position] for position in held], own_market.spot_values()[held]
     positions = market.positions(assets, "the option, for the world's market,")
     for asset, spot in zip(assets, today, strict=True):
         if market.spots[asset].value != spot:
@@ -44,51 +45,33 @@ def simulated(
                 f"{asset!r} is at {spot:g} for the hedger but {market.spots[asset].value:g} in the world; "
                 "use one market"
             )
-    growth = market.carry().growth(np.tile(positions, (len(times), 1)), times)
-    shifts = 0.0 if (displacements := model.displacements()) is None else np.asarray(displacements)[positions]
-    if not model.additive and (today <= shifts).any():
-        asset = assets[int(np.argmin(today - shifts))]
+    times = _with_regular_steps(np.union1d(terms.leg_times, [0.0]), steps)
+    drift = Drift.of(model, positions, today, times, is_simulated=True)
+    if not model.additive and (today <= drift.shifts).any():
+        asset = assets[int(np.argmin(today - drift.shifts))]
         raise InputError(
             f"the spot of {asset!r} is too low for the world, a {type(model).__name__}; use BachelierProcess"
         )
-    if (steps := model.walk_legs(positions, times, paths, rng)) is None:
+    if (changes := model.walk_legs(positions, times, paths, rng)) is None:
         raise NotApplicableError(
             f"{type(model).__name__} cannot step along a path; give it a walk(times, size, rng) method, "
             "or pass another process as world, or a history"
         )
 
     def spots() -> Iterator[Floats]:
-        returns = np.zeros((paths, len(assets)))
+        returns, forwards, loadings = np.zeros((paths, len(assets))), drift.forwards, drift.loadings
         yield returns + today
-        for grown, step in zip(growth[1:], steps, strict=True):
-            returns += step
-            if model.additive:  # it moves the forward to expiry, and the spot is that forward brought back
-                yield grown * (today + returns / growth[-1])
+        for step, change in zip(range(1, len(times)), changes, strict=True):
+            returns += change
+            if model.additive:  # it moves the last forward, and the spot is that forward brought back
+                yield forwards[step] + loadings[step] * returns / loadings[-1]
             else:
-                yield grown * (shifts + (today - shifts) * np.exp(returns))
+                yield drift.growth[step] * drift.shifts + loadings[step] * (today - drift.shifts) * np.exp(returns)
 
-    return PricePaths(times, spots())
+    return PricePaths(terms, times, times.searchsorted(terms.leg_times), spots(), drift)
 
 
-def historical(history: Any, assets: Sequence[str], expiry: Time, clock: Clock) -> PricePaths:
-    """One path, on the dates that have every asset's price. It starts on the valuation date if it covers that."""
-    prices = dated_prices(history, "history")
-    if missing := [asset for asset in assets if asset not in prices.columns]:
-        raise InputError(f"history has no column for {listing(missing)}; it has {listing(prices.columns)}")
-    prices = prices[list(assets)].dropna()
-    days = [day.date() for day in pd.DatetimeIndex(prices.index)]
-    if len(days) < 2:
-        raise InputError(
-            f"history has {len(days)} dates with a price for each of {listing(assets)}; it needs at least 2"
-        )
-    today = clock.valuation_date
-    first = int(np.searchsorted(days, today)) if today and days[0] <= today < days[-1] else 0  # type: ignore[call-overload]
-    clock = Clock(days[first], clock.day_count)
-    end, times = clock.years(expiry, "expiry"), np.array([clock.years(day, "a date") for day in days[first:]])
-    within = int(np.searchsorted(times, end + 0.5 / 366))
-    if within < 2:
-        raise InputError(f"history has no date after {days[first]} and up to the expiry, {expiry}; start it earlier")
-    if end - times[within - 1] > (CLOSED_DAYS + 0.5) / 360:
-        when = expiry if isinstance(expiry, datetime.date) else f"{expiry:g} years after {days[first]}"
-        raise InputError(f"history has no prices between {days[first + within - 1]} and the expiry, {when}; extend it")
-    return PricePaths(np.append(times[: within - 1], end), iter(prices.to_numpy()[first : first + within, None]))
+def _with_regular_steps(fixings: Floats, steps: int) -> Floats:
+    regular = np.linspace(0, fixings[-1], steps + 1)
+    is_apart = fixings.searchsorted(regular - SAME_STEP) == fixings.searchsorted(regular + SAME_STEP)
+    return np.union1d(fixings, regular[is_apart])

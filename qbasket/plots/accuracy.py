@@ -15,7 +15,7 @@ from qbasket.checks import brief
 from qbasket.copies import amended
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.errors import InputError
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult, outcome_of
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish, literal, point_style
 from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, require_a_price, short
@@ -38,7 +38,7 @@ def error_against_time(comparison: pd.DataFrame, *, ax: Axes | None = None) -> A
     if (reference := comparison.attrs.get("reference")) not in comparison.index:
         raise InputError("comparison has no reference row; keep that row, and include an engine that gives a price")
     best = comparison.loc[reference]
-    rounding = np.finfo(float).eps * (best["value"] or 1)
+    rounding = np.finfo(float).eps * (abs(best["value"]) or 1)
     floor = float(np.fmax(best["error_estimate"], rounding))
     name = literal(short(str(reference)))
     height = max(4.4, 0.21 * (len(comparison) + 2))
@@ -62,7 +62,7 @@ def error_against_time(comparison: pd.DataFrame, *, ax: Axes | None = None) -> A
 
 
 def monte_carlo_convergence(
-    option: BasketOption, engines: Engines = None, *, paths: ArrayLike | None = None, ax: Axes | None = None
+    option: Contract, engines: Engines = None, *, paths: ArrayLike | None = None, ax: Axes | None = None
 ) -> Axes:
     """The standard error against the number of paths. It leaves out any bias from time steps.
 

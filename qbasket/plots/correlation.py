@@ -12,14 +12,15 @@ from qbasket.analysis.implied.flat_correlation import flat_correlation, pair_cor
 from qbasket.checks import choice
 from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.moved import on_process
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.plots.canvas import GUIDE, MONEY, axes, draw, finish
-from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, names_of, require_a_price
+from qbasket.plots.lines import Engines, Line, Outcome, axis_points, engines_for, names_of, price_name, require_a_price
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.greeks.batch_greeks import Input
+from qbasket.pricing.resolution import resolve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,9 +36,9 @@ UNITS = {
 
 
 def price_against_correlation(
-    option: BasketOption, engines: Engines = None, *, correlations: ArrayLike | None = None, ax: Axes | None = None
+    option: Contract, engines: Engines = None, *, correlations: ArrayLike | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each engine's price, with one correlation for every pair of the option's assets.
+    """Each engine's price, with one correlation for every pair of the assets, or curves, that have yet to fix.
 
     Args:
         engines: By default, the option's own.
@@ -48,11 +49,11 @@ def price_against_correlation(
     rows = [[_priced(option, engine, value)[1] for value in x] for engine in engines]
     require_a_price(rows)
     curves = [Line.of(label, row) for label, row in zip(names_of(engines), rows, strict=True)]
-    return _picture(option, engines[0], x, curves, f"{option.kind} price ({MONEY})", ax)
+    return _picture(option, engines[0], x, curves, f"{price_name(option)} ({MONEY})", ax)
 
 
 def greek_against_correlation(
-    option: BasketOption, greek: str = "delta", *, correlations: ArrayLike | None = None, ax: Axes | None = None
+    option: Contract, greek: str = "delta", *, correlations: ArrayLike | None = None, ax: Axes | None = None
 ) -> Axes:
     """A Greek by the option's engine, with a line for each asset or pair of assets.
 
@@ -62,31 +63,42 @@ def greek_against_correlation(
     """
     (engine,), greek = engines_for(option, None), choice(greek, "greek", UNITS)
     x = _correlations(option, engine, correlations)
-    names = [engine.process.market.assets[position] for position in _held(option, engine)]
+    target = Input.of(greek, engine.process.snapshot())
+    _, names = _held(option, engine, target.name if target.is_parameter else None)
     pick: Any = (
         itertools.combinations if greek == "correlation_sensitivity" else itertools.combinations_with_replacement
     )
-    entries = list(pick(names, Input.of(greek, engine.process.snapshot()).leg_axes))
+    entries = list(pick(names, target.leg_axes))
     rows = list(zip(*(_greeks(*_priced(option, engine, value), greek, entries) for value in x), strict=True))
     require_a_price(rows)
     curves = [Line.of(", ".join(entry) or greek, row) for entry, row in zip(entries, rows, strict=True)]
     return _picture(option, engine, x, curves, f"{greek.replace('_', ' ')} ({MONEY} {UNITS[greek]})", ax)
 
 
-def _held(option: BasketOption, engine: PricingEngine) -> Ints:
-    return np.sort(engine.process.market.positions([a for a, weight in option.weights.items() if weight], "weights"))
+def _held(option: Contract, engine: PricingEngine, parameter: str | None = "correlation") -> tuple[Ints, list[str]]:
+    """The positions and names of what has yet to fix, among the labels of a parameter or else among the assets."""
+    market = engine.process.market
+    held, labels = np.array(resolve(option, market).assets, np.int64), market.assets
+    if parameter is not None:
+        declared = engine.process.parameters[parameter]
+        held, labels = declared.positions(market.listing, held), declared.labels(market.listing)
+    return np.unique(held), [labels[position] for position in np.unique(held)]
 
 
-def _correlations(option: BasketOption, engine: PricingEngine, given: ArrayLike | None) -> Floats:
-    if (legs := len(_held(option, engine))) < 2:
-        raise InputError(f"a correlation needs two assets with weights other than 0, and the option has {legs}")
+def _correlations(option: Contract, engine: PricingEngine, given: ArrayLike | None) -> Floats:
     Input.of("correlation_sensitivity", engine.process.snapshot())
+    if (legs := len(_held(option, engine)[0])) < 2:
+        what = "curves" if engine.process.parameters["correlation"].by_curve else "assets"
+        raise InputError(
+            f"a correlation needs two {what} with weights other than 0 that have yet to fix, and the option has {legs}"
+        )
     return np.linspace(-1 / (legs - 1), 1, 61) if given is None else axis_points(given, "correlations", 1, -1, 1)
 
 
-def _priced(option: BasketOption, engine: PricingEngine, correlation: float) -> tuple[BasketOption, Outcome]:
+def _priced(option: Contract, engine: PricingEngine, correlation: float) -> tuple[Contract, Outcome]:
     """A copy of the option, and its price."""
-    matrix = flat_correlation(len(engine.process.market.assets), _held(option, engine), correlation)
+    labels = engine.process.parameters["correlation"].labels(engine.process.market.listing)
+    matrix = flat_correlation(len(labels), _held(option, engine)[0], correlation)
     try:
         engine = on_process(engine, engine.process.snapshot().replace(correlation=matrix))
         option = amended(option, engine=engine)
@@ -95,7 +107,7 @@ def _priced(option: BasketOption, engine: PricingEngine, correlation: float) -> 
         return option, error
 
 
-def _greeks(option: BasketOption, price: Outcome, greek: str, entries: list[tuple[str, ...]]) -> list[Outcome]:
+def _greeks(option: Contract, price: Outcome, greek: str, entries: list[tuple[str, ...]]) -> list[Outcome]:
     """Each entry of the Greek, with its warnings and the price's."""
     if isinstance(price, QBasketError):
         return [price] * len(entries)
@@ -109,9 +121,9 @@ def _greeks(option: BasketOption, price: Outcome, greek: str, entries: list[tupl
 
 
 def _picture(
-    option: BasketOption, engine: PricingEngine, x: Floats, curves: list[Line], y_label: str, ax: Axes | None
+    option: Contract, engine: PricingEngine, x: Floats, curves: list[Line], y_label: str, ax: Axes | None
 ) -> Axes:
-    held = _held(option, engine)
+    held, _ = _held(option, engine)
     ax = axes(ax, "correlation" if len(held) == 2 else "correlation of every pair", y_label)
     for number, curve in enumerate(curves):
         draw(ax, x, curve, number)

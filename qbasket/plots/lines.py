@@ -11,6 +11,7 @@ from qbasket.capabilities import has
 from qbasket.checks import brief, numbers
 from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult, outcome_of
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.pricing.engine import PricingEngine
@@ -36,10 +37,10 @@ class Line:
         return cls(label, values, np.array([bool(result.warnings) for result in results]))
 
 
-def engines_for(option: BasketOption, engines: Engines) -> list[PricingEngine]:
+def engines_for(option: Contract, engines: Engines) -> list[PricingEngine]:
     """The engines as a list; by default, the option's own."""
-    if not isinstance(option, BasketOption):
-        raise InputError(f"option must be a BasketOption, not {brief.repr(option)}")
+    if not isinstance(option, Contract):
+        raise InputError(f"option must be a BasketOption or a BasketForward, not {brief.repr(option)}")
     if engines is None and option.engine is None:
         raise InputError("the option has no engine; set option.engine = AutoEngine(process)")
     given: Any = option.engine if engines is None else engines
@@ -47,6 +48,11 @@ def engines_for(option: BasketOption, engines: Engines) -> list[PricingEngine]:
     if not listed or not all(isinstance(engine, PricingEngine) for engine in listed):
         raise InputError(f"engines must be one or more such as AutoEngine(process), not {brief.repr(given)}")
     return listed
+
+
+def price_name(option: Contract) -> str:
+    """What an axis calls the contract's price."""
+    return f"{option.kind} price" if isinstance(option, BasketOption) else "forward's value"
 
 
 def axis_points(values: Any, name: str, fewest: int = 1, minimum: float = -np.inf, maximum: float = np.inf) -> Floats:
@@ -57,7 +63,7 @@ def axis_points(values: Any, name: str, fewest: int = 1, minimum: float = -np.in
     return points
 
 
-def price_copies(options: list[BasketOption]) -> list[Outcome]:
+def price_copies(options: list[Contract]) -> list[Outcome]:
     """The outcomes of options of one class that share an engine."""
     if has(options[0], "priced_by_engine"):
         return options[0]._priced_by()._price_each(options)

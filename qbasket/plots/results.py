@@ -85,7 +85,7 @@ def calibrated_smile(calibration: CalibrationResult, asset: str | None = None, *
 def hedging_errors(
     backtests: HedgeResult | Mapping[str, HedgeResult], *, bins: int = 60, ax: Axes | None = None
 ) -> Axes:
-    """The distribution of the hedge less the payoff at expiry. A backtest of one path is a vertical line.
+    """The distribution of the hedge less the payoff. A backtest of one path is a vertical line.
 
     Args:
         backtests: What `backtest_delta_hedge` returns, or a mapping of several by name.
@@ -98,7 +98,7 @@ def hedging_errors(
         )
     samples = [backtest.errors for backtest in named.values()]
     edges = np.histogram_bin_edges(np.concatenate(samples), whole_number(bins, "bins", 1, 10_000))
-    ax = axes(ax, f"hedge less payoff at expiry ({MONEY})", "share of paths in each bar (%)")
+    ax = axes(ax, f"hedge less payoff when paid ({MONEY})", "share of paths in each bar (%)")
     for number, (name, backtest) in enumerate(named.items()):
         errors, title = backtest.errors, literal(name) + " (warned)" * bool(backtest.warnings)
         if len(errors) == 1:

@@ -63,7 +63,7 @@ class ComparisonTable(Storable, pd.DataFrame):
 
     def _numbers(self) -> pd.DataFrame:
         """The numeric columns as text, without those that no engine fills."""
-        largest = self["value"].max()
+        largest = self["value"].abs().max()
         whole_digits = math.floor(math.log10(largest)) + 1 if largest > 1 else 1
         price = f".{max(PRICE_DIGITS - whole_digits, 0)}f" if not 0 < largest < 1e-3 else ".3e"
         forms = dict(zip(COLUMNS, [price, ".1e", price, price, "+.1e", ".5f"], strict=False))

@@ -14,21 +14,21 @@ from qbasket.analysis.comparison.table import COLUMNS, ComparisonTable
 from qbasket.checks import brief
 from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError
-from qbasket.instruments.basket_option import BasketOption
+from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult
 from qbasket.pricing.engine import PricingEngine
 
 
-def compare(option: BasketOption, engines: Iterable[PricingEngine]) -> pd.DataFrame:
-    """Price the option by each engine, and leave it as it was.
+def compare(option: Contract, engines: Iterable[PricingEngine]) -> pd.DataFrame:
+    """Price the option or forward by each engine, and leave it as it was.
 
     Returns:
         A row an engine, with ``value``, ``error_estimate``, ``lower_bound``, ``upper_bound``, ``difference``,
         ``seconds`` and ``note``. The note holds an engine's warnings, or its reason for giving no price.
         The difference is from the row with the least known error, which ``attrs["reference"]`` names.
     """
-    if not isinstance(option, BasketOption):
-        raise InputError(f"compare takes a BasketOption, not {brief.repr(option)}")
+    if not isinstance(option, Contract):
+        raise InputError(f"compare takes a BasketOption or a BasketForward, not {brief.repr(option)}")
     engines = list(engines) if isinstance(engines, Iterable) else [engines]
     for engine in engines:
         if not isinstance(engine, PricingEngine):
@@ -49,7 +49,7 @@ class _Trial:
     note: str
 
     @classmethod
-    def of(cls, option: BasketOption, engine: PricingEngine) -> "_Trial":
+    def of(cls, option: Contract, engine: PricingEngine) -> "_Trial":
         twin = amended(option, engine=engine)
         try:
             with event.install_recorder("numba:compiler_lock") as compilations:
@@ -67,7 +67,7 @@ class _Trial:
         return [*(math.nan if number is None else number for number in numbers), self.seconds, self.note]
 
 
-def _timed(option: BasketOption) -> tuple[PricingResult, float]:
+def _timed(option: Contract) -> tuple[PricingResult, float]:
     start = time.perf_counter()
     return option._price(), time.perf_counter() - start
 

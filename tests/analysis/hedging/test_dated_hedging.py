@@ -52,13 +52,13 @@ def options():
         qb.QuadratureEngine(qb.DisplacedJumpDiffusionProcess(desk_market(), VOLS, 0.5, shifts=10.0), 1e-4),
     )
     rolling = qb.Average(["2026-06-05", "2026-06-15", "2026-07-15", "2026-09-15"])
-    floating = qb.Average(["2026-08-03", "2026-10-15", "2026-12-01"], [-0.5, -0.5, 1])
+    floating = qb.Average(["2026-08-03", "2026-12-01"], [-1, 1])
     return {
         "rolling": qb.BasketOption({"Brent": 1}, 82, "2026-09-20", engine=curve, average=rolling, payment="2027-09-01"),
         "calendar": qb.BasketOption({"BQ": 1, "BU": -1}, 1, "2026-07-31", engine=curve),
         "dividends": qb.BasketOption({"Shell": 1}, 26, "2026-12-01", engine=curve),
         "shifted": qb.BasketOption({"Shell": 1}, 28, "2026-12-01", "put", shifted, average=QUARTERS),
-        "quanto": qb.BasketOption({"Sony": 1}, 0, "2026-12-01", engine=curve, average=floating),
+        "quanto": qb.BasketOption({"Sony": 1}, 0, "2026-12-01", engine=shifted, average=floating),
         "normal": qb.BasketOption(
             {"Shell": 1}, 26, "2026-12-01", engine=qb.BachelierEngine(PROCESSES["normal"](desk_market()))
         ),
@@ -73,6 +73,15 @@ def test_with_the_true_model_the_error_has_no_mean_and_shrinks_with_the_step(nam
     assert fine.premium == pytest.approx(option.npv(), abs=1e-3)
     assert abs(fine.mean_error) < 3.5 * fine.standard_error
     assert 11 < coarse.mean_squared_error / fine.mean_squared_error < 20
+
+
+def test_a_world_with_other_dividends_and_covariance_costs_the_difference_in_a_forwards_value():
+    other = desk_market(dividends={"Shell": {"2026-08-03": 1.0}}, quantos={"Sony": qb.Quanto(0.01, 0.3, 0.5)})
+    ours, theirs = (qb.BasketForward({"Shell": 1, "Sony": 1}, 70, 1.0, curve_engine(m)) for m in (desk_market(), other))
+    result = qb.backtest_delta_hedge(ours, 4000, world=theirs.engine.process)
+    gap = (ours.npv() - theirs.npv()) * math.exp(0.05)
+    assert result.mean_error == pytest.approx(gap, abs=3.5 * result.standard_error)
+    assert result.standard_error < 0.01 * abs(gap)
 
 
 def june_history():

@@ -1,6 +1,6 @@
 """From contracts to rows of numbers. Every term is resolved here, once, into legs: an asset, a time and a weight."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import attrs
@@ -13,7 +13,8 @@ from qbasket.instruments.payoffs import Payoff
 from qbasket.market.dates import Time
 from qbasket.market.market_data import MarketData
 from qbasket.market.per_asset import unknown_asset
-from qbasket.pricing.rows import Dated, Row
+from qbasket.numerics.arrays import Floats
+from qbasket.pricing.rows import Dated, Row, Rows
 from qbasket.pricing.schedules import Schedule, Scheduler
 
 # Factoring the covariance of this many takes about half a minute.
@@ -61,12 +62,29 @@ class Resolver:
                 assets, held = [asset for asset, weight in legs if weight], [weight for _, weight in legs if weight]
                 return Row(assets, held, strike, years, sign, [years] * len(assets), payoff)
         schedule, years, paid, terms = self.dates(weights, expiry, average, payment)
-        by_name = np.array([weight for weight in weights.values() if weight])
-        sizes = np.bincount(schedule.fronts + 1, np.abs(by_name), len(schedule.quoted) + 1)[1:].astype(float)
+        by_leg, fixed, sizes = _weighted(schedule, np.array([weight for weight in weights.values() if weight]))
         dated = Dated(paid - elapsed, schedule.quoted, sizes, schedule.owners, elapsed)
-        legs_ = schedule.assets, by_name[schedule.names] * schedule.parts, strike - float(by_name @ schedule.fixed)
+        legs_ = schedule.assets, by_leg, strike - float(fixed)
         terms |= {"aged"} if elapsed else set()
         return Row(*legs_, years - elapsed, sign, schedule.times - elapsed, payoff, dated, terms)
+
+    def rows(
+        self,
+        names: Sequence[str],
+        weights: Floats,
+        strikes: Floats,
+        expiry: Time,
+        signs: Floats,
+        payoff: Payoff,
+        average: Averages = None,
+        payment: Time | None = None,
+    ) -> Rows:
+        """As `row`, for contracts that share their dates and are not plain. No weight, ``(rows, names)``, may be 0."""
+        units = dict.fromkeys(names, 1.0)
+        shared = Rows.stack([self.row(units, 0.0, expiry, 1.0, payoff, average, payment)])
+        by_leg, fixed, sizes = _weighted(self.dates(units, expiry, average, payment)[0], weights)
+        rows = shared.take(np.zeros(len(strikes), np.int64))
+        return attrs.evolve(rows, weights=by_leg, strikes=strikes - fixed, signs=signs, sizes=sizes)
 
     def is_plain(self, names: Mapping[str, Any], years: float) -> bool:
         """Whether, with no average or payment, each name is simply a leg at the expiry."""
@@ -109,3 +127,11 @@ class Resolver:
             schedule = scheduler.schedule(names, averages, expiry)
         uses = {"average": any(averages), "payment": paid > years, "curve": not listing.curves.keys().isdisjoint(names)}
         return schedule, years, paid, frozenset(term for term, is_used in uses.items() if is_used)
+
+
+def _weighted(schedule: Schedule, by_name: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each leg's weight, what has fixed, and each quote's size. The last axis of `by_name` runs over the names."""
+    sizes = np.zeros((*by_name.shape[:-1], len(schedule.quoted) + 1))  # the spare one is for names that have no quote
+    np.add.at(sizes.T, schedule.fronts, np.abs(by_name.T))
+    by_leg = by_name.take(schedule.names, axis=-1) * schedule.parts
+    return by_leg, (by_name * schedule.fixed).sum(axis=-1), sizes[..., :-1].copy()

@@ -102,6 +102,19 @@ class Rows(Storable):
             extras |= {"dated_terms": first.dated_terms, "spans_dates": first.spans_dates}
         return Rows(*columns, **extras)  # type: ignore[arg-type]
 
+    @staticmethod
+    def join(parts: Sequence["Rows"]) -> "Rows":
+        """The rows of several batches, which must have one form."""
+        names = [name for name, column in parts[0]._stored().items() if isinstance(column, np.ndarray)]
+        joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return attrs.evolve(parts[0], **joined)
+
+    @property
+    def form(self) -> tuple[Any, ...]:
+        """What batches must have in common to be joined."""
+        widths = self.assets.shape[1], self.quoted.shape[1]
+        return self.payoff, *widths, self.owners is None, self.dated_terms, self.spans_dates
+
     def __len__(self) -> int:
         return len(self.strikes)
 

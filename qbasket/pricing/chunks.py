@@ -13,7 +13,7 @@ from qbasket.errors import NotApplicableError, QBasketError
 from qbasket.instruments.contract import Contract
 from qbasket.instruments.result import PricingResult
 from qbasket.market.market_data import MarketData
-from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.pricing.baskets import Baskets, Contracts
 from qbasket.pricing.costs import row_seconds
 from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
@@ -28,6 +28,8 @@ from qbasket.workers import in_parallel
 CHUNK_SECONDS = 0.128
 # The most rows in a chunk, however quick they are.
 QUICK_ROWS = 2048
+# The most pairs of legs in a chunk of averages. A dense covariance, or a gamma, takes a few floats for each.
+MOST_PAIRS = 2**22
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +48,8 @@ class Chunk:
     def cut(self, engine: Pricer) -> Iterator[Chunk]:
         """Pieces of a size that suits what a row costs."""
         size = min(max(round(CHUNK_SECONDS / row_seconds(engine, self.rows)), 1), QUICK_ROWS)
+        if self.rows.spans_dates:
+            size = min(size, max(MOST_PAIRS // self.rows.assets.shape[1] ** 2, 1))
         return (self.take(slice(first, first + size)) for first in range(0, len(self.rows), size))
 
 
@@ -78,13 +82,16 @@ def price_chunk(engine: BatchPricer, chunk: Chunk, targets: Sequence[Input] = ()
     contracts, count = Contracts.of(chunk.rows, engine.process.snapshot()), len(chunk.rows)
     whole = Priced.blank(chunk, targets)
     try:
-        baskets = contracts.at(chunk.spots)
-        jumping = np.zeros(count, bool)
-        for jumps in baskets.laws.jumps:
-            jumping |= jumps.moves.any(axis=1)
-        if jumping.all() or not jumping.any():
-            return _price(engine, baskets, targets, whole)
-        parts = [np.flatnonzero(jumping), np.flatnonzero(~jumping)]
+        apart: Bools = np.zeros(count, bool)
+        if quantos := list(contracts.carry.fx_loadings):  # which a process may refuse
+            apart |= np.isin(chunk.rows.assets, quantos).any(axis=1)
+        if not _is_mixed(apart):
+            baskets, apart = contracts.at(chunk.spots), np.zeros(count, bool)
+            for jumps in baskets.laws.jumps:
+                apart |= jumps.moves.any(axis=1)
+            if not _is_mixed(apart):
+                return _price(engine, baskets, targets, whole)
+        parts = [np.flatnonzero(apart), np.flatnonzero(~apart)]
     except QBasketError as error:
         if count == 1 or isinstance(error, NotApplicableError):  # which speaks of every row
             for row in range(count):
@@ -94,6 +101,10 @@ def price_chunk(engine: BatchPricer, chunk: Chunk, targets: Sequence[Input] = ()
     for rows in parts:
         whole.put_rows(rows, price_chunk(engine, chunk.take(rows), targets))
     return whole
+
+
+def _is_mixed(rows: Bools) -> bool:
+    return bool(rows.any() and not rows.all())
 
 
 def _price(engine: BatchPricer, baskets: Baskets, targets: Sequence[Input], blank: Priced) -> Priced:

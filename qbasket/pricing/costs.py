@@ -13,12 +13,16 @@ from qbasket.processes.laws.jumps import Jumps, NormalJumps
 # and that takes a simulation.
 IN_A_KERNEL, IN_PYTHON, BY_TRANSFORM, BY_SIMULATION = 2e-5, 2e-3, 2e-2, 1.0
 QUICK_LEGS, LEGS_IN_PYTHON = 5, 30
+# The seconds for each leg of an average on a few assets, in a kernel.
+PER_FIXING = 2e-6
 
 
 def row_seconds(engine: Pricer, rows: Rows) -> float:
     """The order of magnitude for one of these rows, on one core."""
     legs: int = rows.assets.shape[1]
     plain = IN_PYTHON * max(legs / LEGS_IN_PYTHON, 1)
+    if rows.payoff.is_linear or (rows.owners is not None and not legs):  # no engine is asked
+        return IN_A_KERNEL if has(engine, "batches") else plain
     is_exact = hasattr(engine, "tolerance")  # it refines or simulates, where an approximation has a formula
     if not has(engine.process, "parts"):
         return BY_SIMULATION if is_exact and legs > 2 else max(BY_TRANSFORM, plain)
@@ -28,7 +32,11 @@ def row_seconds(engine: Pricer, rows: Rows) -> float:
         if kinds == {NormalJumps} and legs <= QUICK_LEGS and not has(engine, "row_by_row"):
             return IN_A_KERNEL * 10.0 ** (legs - 1)  # a sum over every leg's number of jumps
         return BY_SIMULATION if legs > 2 else BY_TRANSFORM
-    return IN_A_KERNEL if legs <= QUICK_LEGS and not has(engine, "row_by_row") else plain
+    if has(engine, "row_by_row"):
+        return plain
+    if rows.spans_dates and rows.quoted.shape[1] <= QUICK_LEGS:
+        return max(PER_FIXING * legs, IN_A_KERNEL)
+    return IN_A_KERNEL if legs <= QUICK_LEGS else plain
 
 
 def _kinds_of_jumps(engine: Pricer, assets: Ints) -> set[type]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import qbasket as qb
+from qbasket.analysis.books.contracts import BookContracts
 from qbasket.analysis.books.trades import Trades
 from qbasket.pricing.chunks import QUICK_ROWS
 from tests.models import sample_process
@@ -13,7 +14,7 @@ from tests.models import sample_process
 def first_size(engine, legs):
     market = engine.process.market
     trades = pd.DataFrame({"strike": range(5000), "expiry": 1.0, **dict.fromkeys(market.assets[:legs], 1.0)})
-    (whole,) = Trades.of(trades, market, ()).chunks(market.spot_values())
+    (whole,) = BookContracts(Trades.of(trades, market, ()), market).chunks()
     return len(next(whole.cut(engine)).rows)
 
 

@@ -1,6 +1,7 @@
 """The cells of a DataFrame's column, which may hold anything."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,15 @@ def is_a_weight(cell: Any) -> bool:
         return False
     except OverflowError:
         return True
+
+
+def joint_codes(columns: Sequence[Any]) -> Ints:
+    """A code from 0 for each row, which is shared by the rows that agree in every column."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(column)  # None has the code -1
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0].astype(np.int64)
+    return codes
 
 
 def rows_by_code(codes: Ints, count: int) -> list[Ints]:

@@ -7,9 +7,9 @@ from typing import Any, Self
 import attrs
 import pandas as pd
 
-from qbasket.analysis.books.cells import distinct_cells
+from qbasket.analysis.books.cells import distinct_cells, is_empty
 from qbasket.analysis.books.headings import MAIN_TERMS, MEASURES, WEIGHTS, candidates, check_unit, kept_term
-from qbasket.analysis.books.vocabulary import KINDS
+from qbasket.analysis.books.vocabulary import KINDS, TRADE_KINDS
 from qbasket.checks import listing
 from qbasket.errors import InputError
 from qbasket.market.market_data import MarketData
@@ -26,7 +26,7 @@ _AROUND_AN_ASSET = re.compile(
 class Columns:
     """A frame's columns by their meaning."""
 
-    #: The column for each of `TERMS` that the frame has, and for each asset by its position in the market.
+    #: The column for each of `TERMS` that the frame has, and for each weight by its place in `weight_names`.
     terms: dict[str, Any]
     legs: dict[int, Any]
     #: The column that names each row's one asset, in a frame with no weights.
@@ -41,14 +41,15 @@ class Columns:
         if frame.columns.has_duplicates:
             twice = listing(frame.columns[frame.columns.duplicated()])
             raise InputError(f"trades has the column {twice} twice; keep one")
-        find = asset_finder(market.assets)
+        names = weight_names(market)
+        find = asset_finder(names)
 
         def meaning_of(name: Any) -> str | int | None:
-            return _folded(name) if name not in market.assets and _folded(name) in TERMS else find(name)
+            return _folded(name) if name not in names and _folded(name) in TERMS else find(name)
 
         found: dict[str | int, Any] = {}
         for column in frame.columns:
-            if column in TERMS and column in market.assets:
+            if column in TERMS and column in names:
                 raise InputError(f"the column {column!r} is both an asset and a term of the trade; rename the asset")
             if (meaning := meaning_of(column)) is not None and found.setdefault(meaning, column) != column:
                 raise InputError(f"the columns {found[meaning]!r} and {column!r} of trades mean the same; keep one")
@@ -77,6 +78,11 @@ class Columns:
         return cls(terms, legs, underlying, others, [column for column in unread() if column != underlying])
 
 
+def weight_names(market: MarketData) -> tuple[str, ...]:
+    """What may have a weight: the assets, each at its position, then the curves and the unquoted contracts."""
+    return tuple(dict.fromkeys([*market.assets, *market.listing.curves, *market.listing.curve_of]))
+
+
 def asset_finder(assets: Sequence[str]) -> Callable[[Any], int | None]:
     """A function from a name to its asset's position, if it is an asset's."""
     exact = {asset: position for position, asset in enumerate(assets)}
@@ -93,10 +99,13 @@ def _folded(name: Any) -> str:
 def _by_another_name(frame: pd.DataFrame, columns: list[Any], term: str) -> Any:
     """The one column that gives a term. Initials do not count here, where they are more likely a ticker."""
     *groups, _ = candidates(list(map(str, columns)), MAIN_TERMS[term])
-    for places in groups:
-        fitting = [columns[place] for place in places]
-        if term == "kind":
-            fitting = [each for each in fitting if KINDS.keys() & map(_folded, distinct_cells(frame[each])[1])]
+    named = [[columns[place] for place in places] for places in groups]
+    if term == "kind":  # a Type that says Future may stand beside the column of calls and puts
+        words = {each: _words_in(frame[each]) for group in named for each in group}
+        kinds = [each for each in words if words[each] & KINDS.keys()]
+        kinds = kinds or [each for each in words if words[each] and words[each] <= TRADE_KINDS.keys()]
+        named = [[each for each in group if each in kinds] for group in named]
+    for fitting in named:
         if term == "quantity":  # a Position may be long or short
             fitting = [each for each in fitting if frame[each].dtype.kind in "fiu"]
         if len(fitting) > 1:
@@ -105,6 +114,10 @@ def _by_another_name(frame: pd.DataFrame, columns: list[Any], term: str) -> Any:
             check_unit(str(fitting[0]), term)
             return fitting[0]
     return None
+
+
+def _words_in(cells: "pd.Series[Any]") -> set[str]:
+    return {_folded(cell) for cell in distinct_cells(cells)[1] if not is_empty(cell)}
 
 
 def _carried(carry: Iterable[Any], frame: pd.DataFrame, legs: list[Any]) -> list[Any]:

@@ -36,6 +36,7 @@ MAIN_TERMS = {
     "weight": Term("weight", "ratio"),
     "error": Term("error"),
 }
+_AVERAGING = spellings("average avg averaging fixing pricing")
 #: The terms whose columns stay as they are, and reach the output. `other_columns.READERS` has a reader for each.
 KEPT_TERMS = {
     "side": Term(
@@ -52,11 +53,12 @@ KEPT_TERMS = {
     "exercise": Term("exercise exercisestyle exercisetype exstyle exercisedate exercisedates"),
     "payoff": Term("payoff payofftype payout payouttype"),
     "aggregate": Term("aggregate aggregation baskettype"),
-    "average_start": Term("averagestart avgstart averagingstart averagestartdate averagefrom fixingstart pricingstart"),
-    "average_end": Term("averageend avgend averagingend averageenddate averageto fixingend pricingend"),
+    "average_start": Term(" ".join(f"{word}{end}" for word in _AVERAGING for end in ("start", "startdate", "from"))),
+    "average_end": Term(" ".join(f"{word}{end}" for word in _AVERAGING for end in ("end", "enddate", "to"))),
     "payment": Term("payment paymentdate paydate"),
 }
-DATED_TERMS = ("average_start", "average_end", "payment", "exercise")
+PERIOD = ("average_start", "average_end")
+DATED_TERMS = (*PERIOD, "payment", "exercise")
 
 #: Columns that say who, where, when or at what cost. Nothing in them bears on a trade's value.
 RECORDS = MAIN_TERMS["id"].names | MAIN_TERMS["id"].synonyms

@@ -1,6 +1,6 @@
 """The columns besides the main terms and the weights. Each is understood, harmless, or reported by name."""
 
-import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,21 +9,20 @@ import pandas as pd
 
 from qbasket.analysis.books import unknown_columns as unknown
 from qbasket.analysis.books import vocabulary
-from qbasket.analysis.books.cells import is_empty, plain
+from qbasket.analysis.books.cells import plain
+from qbasket.analysis.books.dated_columns import read_bound, read_payment
 from qbasket.analysis.books.findings import Findings, KnownTerms, Review
-from qbasket.analysis.books.headings import KEPT_TERMS, NOTES, RECORDS, doubtful_unit, is_among, kept_term
+from qbasket.analysis.books.headings import KEPT_TERMS, NOTES, PERIOD, RECORDS, doubtful_unit, is_among, kept_term
 from qbasket.analysis.books.unknown_columns import CARRY, NOT_LIVE, NOT_VANILLA
-from qbasket.analysis.books.vocabulary import DEAD, KINDS, LIVE, NO, VANILLA, YES, sides_of, styles_in, words_of
+from qbasket.analysis.books.vocabulary import DEAD, KINDS, LIVE, STYLE_CODES, VANILLA, sides_of, styles_in, words_of
 from qbasket.checks import number
-from qbasket.errors import InputError
-from qbasket.numerics.arrays import Bools, Floats
 
 
 def read_other_columns(frame: pd.DataFrame, columns: Sequence[Any], known: KnownTerms) -> Findings:
     """What these columns mean for each row."""
     findings, terms = Findings.blank(len(frame)), {column: kept_term(column) for column in columns}
-    # Sides come first, since a note that says "sold" is then no news.
-    for heading in sorted(columns, key=lambda column: terms[column] != "side"):
+    # Sides and periods come first, since a note that says "sold" or "Asian" is then no news.
+    for heading in sorted(columns, key=lambda column: terms[column] not in ("side", *PERIOD)):
         if (term := terms[heading]) is None and is_among(heading, RECORDS):
             continue
         column = Review(heading, frame[heading], known, findings)
@@ -70,7 +69,7 @@ def _read_side(column: Review) -> None:
 
 
 def _read_multiplier(column: Review) -> None:
-    sizes, findings = _values(column, lambda cell: number(plain(cell), "multiplier")), column.findings
+    sizes, findings = column.numbers(lambda cell: number(plain(cell), "multiplier")), column.findings
     given = sizes > 0
     if unit := doubtful_unit(str(column.heading), KEPT_TERMS["multiplier"]):
         column.refuse(given, f"has the unit {unit!r}, which is not understood; give plain numbers under 'multiplier'")
@@ -80,7 +79,7 @@ def _read_multiplier(column: Review) -> None:
     findings.multipliers[given] = sizes[given]
     column.accept(given)
     column.doubt(sizes == 0, "is 0, which is read as 1; give the lot size, or leave the cell empty")
-    column.refuse(_has_digits(column), f"says {{cell}}, but a multiplier is a positive number; correct it, or {CARRY}")
+    column.refuse(column.with_digits(), f"says {{cell}}, but a multiplier is a positive number; correct it, or {CARRY}")
 
 
 def _read_status(column: Review) -> None:
@@ -96,49 +95,32 @@ def _read_currency(column: Review) -> None:
 
 
 def _read_style(column: Review) -> None:
-    def is_another(words: list[str]) -> bool:
+    def styles_of(words: list[str]) -> set[str]:
         named, others = styles_in(words)
         styles = set(named).difference(vocabulary.STRATEGIES)
         if others - {"basket", "spread", "crack"}:  # "Brent futures" is more likely what an option is written on
             styles.difference_update(vocabulary.LINEAR_STYLES)
-        codes = set(words) - VANILLA - KINDS.keys()
-        return bool(styles or (codes and codes <= vocabulary.STYLE_CODES.keys()))
+        codes = others - VANILLA - KINDS.keys()
+        return styles | {STYLE_CODES[code] for code in codes} if codes <= STYLE_CODES.keys() else styles
 
-    column.refuse(column.saying(is_another), NOT_VANILLA)
-    assets = {word for asset in column.known.assets for word in words_of(asset)}
-    column.accept(column.only(VANILLA | assets))
+    unknown.refuse_styles(column, styles_of)
+    linear = column.known.of_kind(*vocabulary.LINEAR_STYLES)
+    column.refuse(linear & column.saying({"option", "options", "opt"}.intersection), unknown.NO_OPTION)
+    harmless = VANILLA | {word for asset in column.known.assets for word in words_of(asset)}
+    of_averages = harmless | {"arithmetic"} | {code for code, style in STYLE_CODES.items() if style == "Asian"}
+    named = [styles_in(words) for words in column.words]
+    understood = column.by_cell(others <= harmless for _, others in named)
+    understood |= column.by_cell(others <= of_averages for _, others in named) & column.findings.averaged
+    booked = unknown.booked_styles(column)
+    for style in {style for styles, _ in named for style in styles}:
+        understood &= booked.get(style, False) | column.by_cell(style not in styles for styles, _ in named)
+    column.accept(understood & column.saying(bool))
 
 
 def _read_exercise(column: Review) -> None:
     _read_style(column)
-    column.accept(_values(column, column.known.years) == column.known.times)
-    column.refuse(_has_digits(column) | column.only({"b"}), NOT_VANILLA)
-
-
-def _read_average(column: Review) -> None:
-    column.accept(column.only(NO))
-    column.refuse(_has_digits(column) | column.only(YES), NOT_VANILLA)
-
-
-def _read_payment(column: Review) -> None:
-    times, expiries = _values(column, column.known.years), column.known.times
-    dated = column.where(lambda cell: not isinstance(plain(cell), int | float | np.number))
-    column.accept(np.where(dated, np.abs(times - expiries) < 0.999 / 366, times == expiries))  # on the same day
-    column.refuse(times > expiries, f"says {{cell}}, but a payment after the expiry cannot be priced; {CARRY}")
-    column.doubt(dated & (times < expiries), f"is before the expiry, so it is taken for the premium's; {CARRY}")
-
-
-def _values(column: Review, read: Callable[[Any], float]) -> Floats:
-    """Each row's cell as a number, or NaN where it is none."""
-    values = np.full(len(column.cells), np.nan)
-    for code, cell in enumerate(column.cells):
-        with contextlib.suppress(InputError):
-            values[code] = np.nan if is_empty(cell) else read(cell)
-    return values[column.codes]
-
-
-def _has_digits(column: Review) -> Bools:
-    return column.where(lambda cell: any(digit in str(cell) for digit in "123456789"))
+    column.accept(column.numbers(column.known.years) == column.known.times)
+    column.refuse(column.with_digits() | column.only({"b"}), NOT_VANILLA)
 
 
 #: A reader for each of `KEPT_TERMS`. What it leaves open is reported.
@@ -151,7 +133,6 @@ READERS: dict[str, Callable[[Review], None]] = {
     "exercise": _read_exercise,
     "payoff": _read_style,
     "aggregate": _read_style,
-    "average_start": _read_average,
-    "average_end": _read_average,
-    "payment": _read_payment,
+    **{term: functools.partial(read_bound, term) for term in PERIOD},
+    "payment": read_payment,
 }

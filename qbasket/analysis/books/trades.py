@@ -1,7 +1,7 @@
 """Reading a DataFrame of trades into arrays, with a reason for each row that cannot be priced."""
 
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import attrs
@@ -10,21 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qbasket.analysis.books.cells import distinct_cells, is_empty, plain, rows_by_code
-from qbasket.analysis.books.columns import Columns, asset_finder
-from qbasket.analysis.books.findings import KnownTerms
+from qbasket.analysis.books.columns import Columns, asset_finder, weight_names
+from qbasket.analysis.books.dated_columns import day_number
+from qbasket.analysis.books.findings import KnownTerms, numbers_in
 from qbasket.analysis.books.other_columns import read_other_columns
 from qbasket.analysis.books.source_lines import line_prefixes
-from qbasket.analysis.books.vocabulary import KINDS
+from qbasket.analysis.books.vocabulary import KIND_NAMES, TRADE_KINDS
 from qbasket.checks import brief, number, suggestion
 from qbasket.errors import InputError
-from qbasket.instruments.payoffs import SIGNS
 from qbasket.market.dates import as_time
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.settlement import LARGEST_AMOUNT
-from qbasket.pricing.chunks import Chunk
 from qbasket.pricing.resolution import MAX_ASSETS
-from qbasket.pricing.rows import Rows
 
 LONGEST_LIKELY_EXPIRY = 10  # years
 LIKELY_YEARS = range(2020, 2041)  # in an expiry such as 12.2026
@@ -32,10 +30,13 @@ LIKELY_YEARS = range(2020, 2041)  # in an expiry such as 12.2026
 
 @attrs.define(eq=False)
 class Trades:
-    """A book's terms as arrays. The legs of row ``r`` are ``starts[r]`` to ``starts[r + 1]``, in the market's order."""
+    """A book's terms as arrays. The legs of row ``r`` are ``starts[r]`` to ``starts[r + 1]``, ordered as `names`."""
 
     frame: pd.DataFrame
     columns: Columns
+    #: What may have a weight, and a function from any spelling of one to its place.
+    names: tuple[str, ...]
+    find: Callable[[Any], int | None]
     #: The reasons found so far, by row; and the errors that rows came in with.
     problems: dict[int, list[str]] = attrs.field(factory=dict)
     given_errors: dict[int, str] = attrs.field(factory=dict)
@@ -43,10 +44,13 @@ class Trades:
     doubts: list[tuple[Ints, str]] = attrs.field(factory=list)
     strikes: Floats = attrs.field(init=False)
     times: Floats = attrs.field(init=False)
-    signs: Floats = attrs.field(init=False)
+    #: Each row's place in `KIND_NAMES`.
+    kinds: Ints = attrs.field(init=False)
+    #: As in `Findings`.
+    dates: dict[str, NDArray[np.object_]] = attrs.field(init=False, factory=dict)
     #: Signed by the side, and times the multiplier.
     quantities: Floats = attrs.field(init=False)
-    #: The assets that the table names, by their positions in the market.
+    #: Those of `names` that the table has, by their places.
     listed_assets: list[int] = attrs.field(init=False)
     starts: Ints = attrs.field(init=False)
     assets: Ints = attrs.field(init=False)
@@ -57,7 +61,8 @@ class Trades:
         """Raises an `InputError` for what is wrong with the whole frame. A bad cell only marks its row."""
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"trades must be a DataFrame, such as read_trades gives, not {brief.repr(frame)}")
-        trades, count = cls(frame, Columns.of(frame, market, carry)), len(frame)
+        names = weight_names(market)
+        trades, count = cls(frame, Columns.of(frame, market, carry), names, asset_finder(names)), len(frame)
         clock = market.carry().clock
 
         def years(cell: Any) -> float:
@@ -66,13 +71,14 @@ class Trades:
         trades.strikes = trades._numbers("strike", trades.terms["strike"])
         trades.times = trades._numbers("expiry", trades.terms["expiry"], years)
         trades._doubt_expiries()
-        trades.signs, trades.quantities = np.ones((2, count))
+        trades.kinds, trades.quantities = np.zeros(count, np.int64), np.ones(count)
         if "kind" in trades.terms:
-            trades.signs = trades._numbers("kind", trades.terms["kind"], _sign, as_text=True)
+            trades.kinds = trades._numbers("kind", trades.terms["kind"], _kind, as_text=True).astype(np.int64)
         if "quantity" in trades.terms:
             trades.quantities = trades._numbers("quantity", trades.terms["quantity"])
-        trades._read_legs(market)
-        trades._read_other_columns(market, years)
+        trades._read_legs()
+        trades._read_other_columns(years)
+        trades._doubt_swaps()
         trades.mark(np.flatnonzero(np.abs(trades.quantities) > LARGEST_AMOUNT), f"quantity exceeds {LARGEST_AMOUNT:g}")
         weightless = (np.diff(trades.starts) == 0) & trades.sound
         trades.mark(np.flatnonzero(weightless), "it has no weight on any of the market's assets")
@@ -95,14 +101,10 @@ class Trades:
         sound[[*self.problems, *self.given_errors]] = False
         return sound
 
-    def chunks(self, spots: Floats) -> Iterator[Chunk]:
-        """The sound rows, by their number of legs."""
-        counts, sound = np.diff(self.starts), self.sound
-        for legs in np.flatnonzero(np.bincount(counts[sound])):
-            rows = np.flatnonzero(sound & (counts == legs))
-            places = self.starts[rows, None] + np.arange(legs)
-            assets, terms = self.assets[places], (self.strikes[rows], self.times[rows], self.signs[rows])
-            yield Chunk(rows, Rows(assets, self.weights[places], *terms), spots[assets])
+    @property
+    def owners(self) -> Ints:
+        """The row of each leg."""
+        return np.repeat(np.arange(len(self.frame)), np.diff(self.starts))
 
     def mark(self, rows: Iterable[int], reason: str) -> None:
         """Hold something against the rows."""
@@ -141,16 +143,30 @@ class Trades:
                 shown = f"{self.times[first]:{'.4f' if monthly[first] else 'g'}}"
                 self.doubts.append((rows[found], f"expiry {shown} is read as years, but may {other}; give a date"))
 
-    def _read_other_columns(self, market: MarketData, years: Callable[[Any], float]) -> None:
+    def _doubt_swaps(self) -> None:
+        swaps = self.kinds == KIND_NAMES.index("swap")
+        for term in self.dates.keys() - {"payment"}:
+            swaps &= pd.isna(self.dates[term])
+        if swaps.any():
+            doubt = "the swap has no average_start and average_end, so it is priced as a forward on the expiry"
+            self.doubts.append((np.flatnonzero(swaps), doubt))
+
+    def _expiry_days(self) -> Floats:
+        codes, cells = distinct_cells(self.frame[self.terms["expiry"]])
+        return numbers_in(cells, day_number)[codes]
+
+    def _read_other_columns(self, years: Callable[[Any], float]) -> None:
         if not self.columns.unread:
             return
-        owners, count = np.repeat(np.arange(len(self.frame)), np.diff(self.starts)), len(self.frame)
+        owners, count = self.owners, len(self.frame)
         bought, sold = (np.bincount(owners[legs], minlength=count) > 0 for legs in (self.weights > 0, self.weights < 0))
-        known = KnownTerms(self.terms.keys(), market.assets, self.quantities, self.times, bought & sold, years)
+        by_row = self.quantities, self.times, bought & sold
+        known = KnownTerms(self.terms.keys(), self.names, *by_row, years, self._expiry_days, self.kinds)
         findings = read_other_columns(self.frame, self.columns.unread, known)
         for rows, reason in findings.faults:
             self.mark(rows, reason)
         self.doubts += findings.doubts
+        self.dates = findings.dates
         with np.errstate(over="ignore"):  # such a quantity is refused next
             self.quantities = np.where(findings.sold, -np.abs(self.quantities), self.quantities) * findings.multipliers
 
@@ -188,10 +204,10 @@ class Trades:
                 self.mark([doubtful[place]], reasons[codes[place]])
         return np.asarray(values)
 
-    def _read_legs(self, market: MarketData) -> None:
+    def _read_legs(self) -> None:
         held = {asset: self._weights_in(column) for asset, column in sorted(self.columns.legs.items())}
         if self.columns.underlying is not None:
-            held = self._sole_legs(market)
+            held = self._sole_legs()
         self.listed_assets = list(held)
         owners = np.concatenate([np.empty(0, np.int64), *(rows for rows, _ in held.values())])
         counts = np.bincount(owners, minlength=len(self.frame))
@@ -202,13 +218,13 @@ class Trades:
             self.assets[places], self.weights[places], ends[rows] = asset, weights, places + 1
         self.mark(np.flatnonzero(counts > MAX_ASSETS), f"a basket may hold at most {MAX_ASSETS:,} assets")
 
-    def _sole_legs(self, market: MarketData) -> dict[int, tuple[Ints, Floats]]:
+    def _sole_legs(self) -> dict[int, tuple[Ints, Floats]]:
         """A weight of 1 on the asset that each row names."""
-        column, find = self.columns.underlying, asset_finder(market.assets)
+        column = self.columns.underlying
 
         def position(cell: Any) -> float:
-            if (asset := find(cell)) is None:
-                raise InputError(f"{column} {brief.repr(cell)} is no asset; {suggestion(cell, market.assets)}")
+            if (asset := self.find(cell)) is None:
+                raise InputError(f"{column} {brief.repr(cell)} is no asset; {suggestion(cell, self.names)}")
             return asset + 1  # a bad cell gives 0
 
         named = self._numbers(str(column), column, position, as_text=True).astype(np.int64) - 1
@@ -232,7 +248,7 @@ class Trades:
         return rows, values[rows]
 
 
-def _sign(cell: Any) -> float:
-    if (kind := KINDS.get(str(cell).strip().casefold())) is None:
-        raise InputError(f"kind must be 'call' or 'put', not {brief.repr(cell)}")
-    return SIGNS[kind]
+def _kind(cell: Any) -> float:
+    if (kind := TRADE_KINDS.get(str(cell).strip().casefold())) is None:
+        raise InputError(f"kind must be call, put, forward, swap or future, not {brief.repr(cell)}")
+    return KIND_NAMES.index(kind)

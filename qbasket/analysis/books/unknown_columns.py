@@ -1,6 +1,9 @@
 """Signs that a cell which is not understood bears on its trade's value."""
 
 import re
+from collections.abc import Callable
+
+import numpy as np
 
 from qbasket.analysis.books import vocabulary
 from qbasket.analysis.books.cells import is_a_weight
@@ -24,7 +27,11 @@ from qbasket.numerics.arrays import Bools
 
 CARRY = "name it in carry to pass it through"
 NOT_VANILLA = "says {cell}, so this is not a European option with a vanilla payoff; remove the row, or " + CARRY
+NO_PERIOD = "says {cell}, but the trade has no period; give its average_start and average_end, or " + CARRY
+OTHER_KIND = "says {cell}, but the trade's kind does not; give forward, swap or future under 'kind', or " + CARRY
+NO_OPTION = "says {cell}, but the trade's kind is no option; correct one of them, or " + CARRY
 NOT_LIVE = "says {cell}, so this is not a live trade; remove the row, or " + CARRY
+_AVERAGE_FLAGS = vocabulary.STYLES["Asian"] | {"average", "averaged", "averaging"}
 _SIZE_IN_WORDS = re.compile(rf"[-+(]?\d[\d.,' ]*(k|mm|mn|mio|bn|contracts|k?({'|'.join(MEASURES)}))\)?", re.IGNORECASE)
 
 
@@ -32,6 +39,27 @@ def refuse_numbers(column: Review) -> None:
     """A number may be the weight of a misspelt asset."""
     remedy = suggestion(column.heading, [*column.known.assets, *TRADE_TERMS[1:]])
     column.refuse(column.where(is_a_weight), f"holds a number but is no asset: {remedy}; or {CARRY}")
+
+
+def booked_styles(column: Review) -> dict[str, Bools]:
+    """For each style that a book can hold, the rows that are of it."""
+    discounted = column.known.of_kind("forward", "swap")
+    linear = {"forward": discounted, "swap": discounted, "future": column.known.of_kind("future")}
+    return {"Asian": column.findings.averaged, **linear}
+
+
+def refuse_styles(column: Review, styles_of: Callable[[list[str]], set[str]]) -> None:
+    """Fail the rows whose cell names a style that their other terms do not give them."""
+    styles, booked = [styles_of(words) for words in column.words], booked_styles(column)
+
+    def naming(wanted: set[str]) -> Bools:
+        return column.by_cell(wanted & each for each in styles)
+
+    if named := set().union(*styles):
+        column.refuse(naming(named - booked.keys()), NOT_VANILLA)
+        column.refuse(naming({"Asian"}) & ~booked["Asian"], NO_PERIOD)
+        agreeing = np.logical_or.reduce([naming({style}) & booked[style] for style in LINEAR_STYLES])
+        column.refuse(naming(set(LINEAR_STYLES)) & ~agreeing, OTHER_KIND)
 
 
 def refuse_descriptions(column: Review) -> None:
@@ -42,8 +70,9 @@ def refuse_descriptions(column: Review) -> None:
     def describing(any_of: frozenset[str]) -> Bools:
         return column.saying(lambda words: any_of.intersection(words) and JARGON.issuperset(words))
 
-    column.refuse(column.saying(lambda words: _exotic_styles(words) and styles_in(words)[1] <= jargon), NOT_VANILLA)
+    refuse_styles(column, lambda words: _exotic_styles(words) if styles_in(words)[1] <= jargon else set())
     column.refuse(column.only(DEAD), NOT_LIVE)
+    column.refuse(column.only(KINDS) & known.of_kind(*LINEAR_STYLES), NO_OPTION)
     legs_differ = column.where(lambda cell: ";" in str(cell) and len(sides_of(cell)) == 2)
     _refuse_sales(column, describing(SALES) | (legs_differ & ~known.spreads))
     if "kind" not in known.names:
@@ -53,8 +82,8 @@ def refuse_descriptions(column: Review) -> None:
 
 def doubt_descriptions(column: Review) -> None:
     """Warn of free text that mentions another style or a cancellation, which may be said of something else."""
-
-    mentions = column.saying(lambda words: _exotic_styles(words) or DEAD.intersection(words))
+    mentions = column.saying(lambda words: _exotic_styles(words) - {"Asian"} or DEAD.intersection(words))
+    mentions |= column.saying(_exotic_styles) & ~column.findings.averaged
     column.doubt(mentions, f"says {{cell}}, but this is priced as a live European vanilla; {CARRY}")
 
 
@@ -68,6 +97,12 @@ def refuse_by_heading(column: Review) -> None:
     _refuse_sales(column, (yes & (flag in SALES)) | (no & (flag in vocabulary.PURCHASES)))
     column.refuse((yes & (flag in DEAD)) | (no & (flag in ("live", "active"))), NOT_LIVE)
     column.refuse(no & (flag in ("european", "vanilla")), NOT_VANILLA)
+    if flag in _AVERAGE_FLAGS:
+        column.accept(yes & (averaged := column.findings.averaged))
+        column.refuse(yes, NO_PERIOD)
+        column.refuse(
+            no & averaged, f"says {{cell}}, but the trade has a period to average over; clear one, or {CARRY}"
+        )
     if _exotic_styles(words) or FEATURES.intersection(words):
         column.accept(no)
         column.refuse(column.open.copy(), NOT_VANILLA)
@@ -87,7 +122,8 @@ def refuse_codes(column: Review) -> None:
         _refuse_sales(column, column.where(lambda cell: sides_of(cell) == {-1}))
     if "kind" not in column.known.names:
         _refuse_kinds(column, column.only(vocabulary.KIND_CODES))
-    column.refuse(column.only({word for style in LINEAR_STYLES for word in vocabulary.STYLES[style]}), NOT_VANILLA)
+    linear = {word for style in LINEAR_STYLES for word in vocabulary.STYLES[style]}
+    refuse_styles(column, lambda words: set(styles_in(words)[0]) if linear.issuperset(words) else set())
 
 
 def _exotic_styles(words: list[str]) -> set[str]:

@@ -1,7 +1,6 @@
 """Pricing a table of trades."""
 
 import contextlib
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -9,6 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from qbasket.analysis.books.contracts import BookContracts
+from qbasket.analysis.books.results import Results, greek_labels
 from qbasket.analysis.books.trades import Trades
 from qbasket.analysis.cluster import run_tasks
 from qbasket.capabilities import has
@@ -16,7 +17,8 @@ from qbasket.checks import brief, choice
 from qbasket.copies import amended
 from qbasket.errors import InputError, QBasketError, warn
 from qbasket.instruments.basket_option import BasketOption
-from qbasket.instruments.greeks import GREEKS
+from qbasket.instruments.contract import Contract
+from qbasket.instruments.greeks import GREEKS, Greek
 from qbasket.instruments.moved import on_process
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.pricing.batch import BatchEngine
@@ -24,6 +26,7 @@ from qbasket.pricing.chunks import Chunk, Priced, price_chunk
 from qbasket.pricing.engine import PricingEngine
 from qbasket.pricing.greeks.batch_greeks import Input
 from qbasket.pricing.rows import Rows
+from qbasket.processes.base import StochasticProcess
 
 
 def price_book(
@@ -36,8 +39,9 @@ def price_book(
     """Price each row of a table. A bad row costs only itself.
 
     Args:
-        trades: ``strike``, ``expiry`` and a weight column for each asset (empty is 0); optionally ``id``, ``kind``,
-            ``quantity``, ``side`` and ``multiplier``. Other columns are carried to the output.
+        trades: ``strike``, ``expiry`` and a weight column for each asset or curve (empty is 0); optionally ``id``,
+            ``kind`` (call, put, forward, swap or future), ``quantity``, ``side``, ``multiplier``, ``average_start``,
+            ``average_end`` and ``payment``. Other columns are carried to the output.
         engine: Any engine.
         greeks: Any of ``"delta"``, ``"gamma"``, ``"vega"``, ``"correlation_sensitivity"``, ``"theta"`` and ``"rho"``.
         carry: Columns that are never interpreted. Any other that is not understood is named in ``warning``, or in
@@ -51,8 +55,11 @@ def price_book(
     pricer = ChunkPricer.of(engine, greeks)
     market = pricer.engine.process.market
     book = Trades.of(trades, market, carry)
-    chunks = [piece for chunk in book.chunks(market.spot_values()) for piece in chunk.cut(pricer.engine)]
-    results = _Results(book, market.assets, pricer.targets)
+    contracts = BookContracts(book, market)
+    chunks = [piece for chunk in contracts.chunks() for piece in chunk.cut(pricer.engine)]
+    if not pricer.takes_batches:
+        chunks = [_WithContracts.of(chunk, contracts) for chunk in chunks]
+    results = Results(book, pricer.engine.process, pricer.targets)
     priced = run_tasks(ChunkPricer.price, pricer, chunks, f"{len(trades):,} trades", client, pricer.takes_batches)
     with contextlib.closing(priced):
         for chunk, outcome in zip(chunks, priced, strict=True):
@@ -61,11 +68,11 @@ def price_book(
 
 
 class BookLine(NamedTuple):
-    """One trade as an option, or the reason that it is none."""
+    """One trade as a contract, or the reason that it is none."""
 
     name: str
     quantity: float
-    option: BasketOption | None
+    option: Contract | None
     error: str | None
 
 
@@ -77,11 +84,8 @@ def as_options(trades: pd.DataFrame, engine: PricingEngine, carry: Iterable[str]
     market = engine.process.market
     book = Trades.of(trades, market, carry)
     warn(doubt for _, doubt in book.doubts)
-    options = {
-        row: _option(chunk.rows, place, engine)
-        for chunk in book.chunks(market.spot_values())
-        for place, row in enumerate(chunk.places.tolist())
-    }
+    contracts = BookContracts(book, market)
+    options = {row: contracts.contract(row, engine) for chunk in contracts.chunks() for row in chunk.places.tolist()}
     ids = trades[book.terms["id"]].tolist() if "id" in book.terms else [None] * len(trades)
     errors, lines = book.errors(), dict[str, BookLine]()
     for row, given in enumerate(ids):
@@ -90,6 +94,19 @@ def as_options(trades: pd.DataFrame, engine: PricingEngine, carry: Iterable[str]
             name = f"{name} (trade {row + 1})"
         lines[name] = BookLine(name, float(book.quantities[row]), options.get(row), errors.get(row))
     return list(lines.values())
+
+
+@attrs.frozen(eq=False)
+class _WithContracts(Chunk):
+    """A chunk for an engine that takes no batches, and so must see each trade's terms as they were written."""
+
+    contracts: list[Contract]
+
+    @classmethod
+    def of(cls, chunk: Chunk, book: BookContracts) -> Chunk:
+        if chunk.rows.owners is None and not chunk.rows.payoff.is_linear:  # its rows say it all
+            return chunk
+        return cls(chunk.places, chunk.rows, chunk.spots, [book.contract(trade) for trade in chunk.places.tolist()])
 
 
 @attrs.frozen(eq=False)
@@ -124,7 +141,10 @@ class ChunkPricer:
         priced = Priced.blank(chunk, self.targets)
         for row in range(len(chunk.rows)):
             engine = self._at_spots_of(chunk, row)
-            option = _option(chunk.rows, row, engine, self.template)
+            if isinstance(chunk, _WithContracts):
+                option = amended(chunk.contracts[row], engine=engine)
+            else:
+                option = _option(chunk.rows, row, engine, self.template)
             cache: dict[Any, Any] = {}
             failures = priced.prices.failures
             try:
@@ -133,7 +153,9 @@ class ChunkPricer:
                 failures = priced.greek_failures
                 for target in self.targets:
                     greek = option._find_greek(target.request, "auto", cache)
-                    priced.greeks[target.request][row] = greek.on(list(option.weights))
+                    priced.greeks[target.request][row] = _by_quote(
+                        greek, engine.process, target, chunk.rows.quoted[row]
+                    )
                     for message in greek.warnings:
                         priced.prices.warn(row, message)
             except Exception as error:  # even a bug in a user's engine costs only the row that meets it
@@ -142,10 +164,22 @@ class ChunkPricer:
 
     def _at_spots_of(self, chunk: Chunk, row: int) -> PricingEngine:
         process = self.engine.process
-        spots = _by_name(process.market.assets, chunk.rows.assets[row], chunk.spots[row])
+        spots = _by_name(process.market.assets, chunk.rows.quoted[row], chunk.spots[row])
         if all(process.market.spots[asset].value == spot for asset, spot in spots.items()):
             return self.engine
         return on_process(self.engine, process.snapshot().on(process.market.moved(spots)))
+
+
+def _by_quote(greek: Greek, process: StochasticProcess, target: Input, quoted: Ints) -> Floats:
+    """A contract's Greek as a batch gives it. A curve's goes to the first of its contracts."""
+    if greek.assets is None:
+        return greek.values
+    labels, places = greek_labels(process, target)
+    names = [labels[place] for place in places[quoted]]
+    firsts = [place for place, name in enumerate(names) if name in greek.assets and names.index(name) == place]
+    values = np.zeros(target.shape(len(names)))
+    values[np.ix_(*[firsts] * values.ndim)] = greek.on([names[place] for place in firsts])
+    return values
 
 
 def _by_name(names: Sequence[str], assets: Ints, values: Floats) -> dict[str, float]:
@@ -158,74 +192,3 @@ def _option(rows: Rows, row: int, engine: PricingEngine, template: BasketOption 
     if template:
         return amended(template, **terms, engine=engine)
     return BasketOption(**terms, kind="call" if rows.signs[row] > 0 else "put", engine=engine)
-
-
-class _Results:
-    """The output's columns, filled in chunk by chunk."""
-
-    def __init__(self, book: Trades, names: Sequence[str], targets: Sequence[Input]) -> None:
-        self.book, self.names, self.targets = book, names, targets
-        self.prices, self.errors = np.full((2, len(book.frame)), np.nan)
-        self.warnings: dict[int, str] = {}
-        # By Greek and assets. Only pairs that some trade holds get a column.
-        self.greeks: dict[tuple[Any, ...], Floats] = {}
-        self.lacking: dict[str, list[Any]] = {target.request: [] for target in targets}
-        for target in targets:
-            alone = [(asset,) * target.leg_axes for asset in book.listed_assets] if target.leg_axes else [()]
-            for assets in alone if target.request != "correlation_sensitivity" else []:
-                self._column(target.request, assets)
-
-    def enter(self, chunk: Chunk, priced: Priced) -> None:
-        rows, prices = chunk.places, priced.prices
-        self.prices[rows], self.errors[rows] = prices.values, prices.errors
-        self.warnings.update(
-            (int(rows[row]), "; ".join(messages))
-            for row, messages in prices.warnings.items()
-            if row not in prices.failures
-        )
-        for row, error in (priced.greek_failures | prices.failures).items():
-            self.book.mark([rows[row]], str(error))
-        for target in self.targets:
-            values = priced.greeks[target.request]
-            self.lacking[target.request].append(rows[np.isnan(values.reshape(len(rows), -1)).any(axis=1)])
-            has_diagonal = target.request != "correlation_sensitivity"
-            pick = itertools.combinations_with_replacement if has_diagonal else itertools.combinations
-            for legs in pick(range(chunk.rows.assets.shape[1]), target.leg_axes):
-                own, scaled = (
-                    chunk.rows.assets[:, list(legs)],
-                    np.moveaxis(values, 0, -1)[legs] * self.book.quantities[rows],
-                )
-                keys = own @ len(self.names) ** np.arange(len(legs))
-                order = np.argsort(keys, kind="stable")
-                for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-                    self._column(target.request, tuple(own[group[0]].tolist()))[rows[group]] = scaled[group]
-
-    def table(self) -> pd.DataFrame:
-        book, frame, unpriced = self.book, self.book.frame, np.isnan(self.prices)
-        columns: list[tuple[Any, Any]] = [("id", frame[book.terms["id"]].array.copy())] if "id" in book.terms else []
-        columns += [("price", self.prices), ("value", self.prices * book.quantities), ("error_estimate", self.errors)]
-        warnings = pd.Series(book.warnings(self.warnings), dtype=object, copy=False)
-        columns += [("warning", warnings), ("error", _texts(book.errors(), len(frame)))]
-        for request, lacking in self.lacking.items():
-            missing = np.concatenate([np.flatnonzero(unpriced), *lacking])
-            for key in sorted(key for key in self.greeks if key[0] == request):
-                self.greeks[key][missing] = np.nan
-                columns.append(("_".join([request, *(self.names[asset] for asset in key[1:])]), self.greeks[key]))
-        columns += [(column, frame[column].reset_index(drop=True)) for column in book.columns.others]
-        named: dict[Any, Any] = {}
-        for name, values in columns:
-            while name in named:  # such as a carried column that is itself called price
-                name = f"{name}_input"
-            named[name] = values
-        return pd.DataFrame(named, copy=False).set_axis(frame.index)
-
-    def _column(self, request: str, assets: tuple[int, ...]) -> Floats:
-        if (request, *assets) not in self.greeks:
-            self.greeks[request, *assets] = np.zeros(len(self.prices))
-        return self.greeks[request, *assets]
-
-
-def _texts(texts: dict[int, str], count: int) -> "pd.Series[Any]":
-    column = np.full(count, None)
-    column[list(texts)] = list(texts.values())
-    return pd.Series(column, dtype=object, copy=False)

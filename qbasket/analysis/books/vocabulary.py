@@ -32,7 +32,8 @@ DEAD = spellings(
 STYLES = {
     "American": spellings("american amer"),
     "Bermudan": spellings("bermudan bermuda berm"),
-    "Asian": spellings("asian apo tapo averageprice averagerate averagestrike avgprice"),
+    "Asian": spellings("asian apo tapo averageprice averagerate avgprice"),
+    "other average": spellings("averagestrike avgstrike asianstrike floatingstrike geometric harmonic"),
     "digital": spellings("digital binary digi cashornothing assetornothing"),
     "worst-of": spellings("worstof"),
     "best-of": spellings("bestof rainbow"),
@@ -47,6 +48,9 @@ STYLES = {
 }
 #: The styles that often name what an option is written on, or the strategy that it is a part of.
 LINEAR_STYLES, STRATEGIES = ("forward", "future", "swap"), ("combination",)
+#: What a trade's kind may be, and each word for one.
+KIND_NAMES = ("call", "put", *LINEAR_STYLES)
+TRADE_KINDS = KINDS | {word: kind for kind in LINEAR_STYLES for word in (*STYLES[kind], f"{kind}s")}
 #: Short forms, which name a style only under a heading such as Style or Payoff.
 STYLE_CODES = {
     **dict.fromkeys(["a", "am", "ame", "us"], "American"),

@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qbasket.analysis.books.vocabulary import KINDS
+from qbasket.analysis.books.headings import PERIOD, kept_term
+from qbasket.analysis.books.vocabulary import TRADE_KINDS
 from qbasket.errors import InputError
 from qbasket.io.tables.dates import order_shown_by, read_times, time_of_day
 from qbasket.io.tables.numbers import parse_numbers, shown, why_not_a_number
 from qbasket.io.tables.table import Table, by_row, column_key
 from qbasket.io.trades.headings import is_label
+from qbasket.market.dates import MAX_YEARS
 from qbasket.numerics.arrays import Floats, Ints
 
 Cells = NDArray[Any]  # floats with NaN where empty or bad, or objects with None there
@@ -49,8 +51,9 @@ class CellReader:
 
     def kinds(self, column: int) -> Cells:
         cells, codes = self.table.columns[column].distinct()
-        kinds = [KINDS.get(column_key(cell), "") for cell in cells]
-        bad = {i: f"{shown(cell)!r} is neither call nor put" for i, cell in enumerate(cells) if cell and not kinds[i]}
+        kinds = [TRADE_KINDS.get(column_key(cell), "") for cell in cells]
+        reason = "is neither call nor put, nor forward, swap or future"
+        bad = {code: f"{shown(cell)!r} {reason}" for code, cell in enumerate(cells) if cell and not kinds[code]}
         self.mark(by_row(bad, codes), column)
         return _spread(kinds, codes)
 
@@ -86,12 +89,17 @@ class CellReader:
     def dates_as_text(self, column: int, order: str | None, expiry_column: int) -> Cells:
         """Text in which what is surely a date is respelt as ISO, for `price_book` to read."""
         texts = self.plain_text(column)
+        table = self.table
+        bounds = [other for other, heading in enumerate(table.header) if kept_term(heading) in PERIOD]
+        orders = (order_shown_by(table, other) for other in (expiry_column, column, *bounds))
         try:
-            _, days, _ = read_times(self.table, column, order or order_shown_by(self.table, expiry_column))
+            _, days, _ = read_times(table, column, order or next(filter(None, orders), None))
         except InputError:  # the column may only be carried, so it must not cost the file
             return texts
-        # A bare number stays, as it may be an amount.
-        dated = ~np.isnan(days) & np.isnan(self.table.numbers(column)[0])
+        dated = ~np.isnan(days)
+        # A bare number may be an amount, except in a period, or in a file whose expiries are serial dates too.
+        if column not in bounds and not (table.numbers(expiry_column)[0] > MAX_YEARS).any():
+            dated &= np.isnan(table.numbers(column)[0])
         texts[dated] = days[dated].astype(np.int64).astype("datetime64[D]").astype(str).tolist()
         return texts
 

@@ -1,7 +1,7 @@
 """Telling from its heading what a column of trades is for."""
 
 from qbasket.analysis.books.headings import MAIN_TERMS, candidates, check_unit, column_key
-from qbasket.analysis.books.vocabulary import KINDS, sides_of, spellings
+from qbasket.analysis.books.vocabulary import KINDS, TRADE_KINDS, sides_of, spellings
 from qbasket.errors import InputError
 from qbasket.io.documents import blaming
 from qbasket.io.tables.table import Table
@@ -56,7 +56,10 @@ def _find(table: Table, role: str) -> int | None:
 def _holding_kinds(table: Table, columns: list[int]) -> list[int]:
     """Leave out a `type` that says European beside a `kind`, and the weights of the stock CP."""
     words = {column: set(map(column_key, table.columns[column].distinct()[0])) - {""} for column in columns}
-    return [column for column in columns if words[column] & KINDS.keys()] or [
+    for kinds in (KINDS, TRADE_KINDS):
+        if holding := [column for column in columns if words[column] & kinds.keys()]:
+            return holding
+    return [
         column
         for column in columns
         if column_key(table.header[column]) == "kind" or not (words[column] and all(map(str.isdigit, words[column])))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qbasket.analysis.books.columns import TERMS, TRADE_TERMS
-from qbasket.analysis.books.headings import DATED_TERMS, kept_term
+from qbasket.analysis.books.headings import DATED_TERMS, PERIOD, kept_term
 from qbasket.analysis.books.source_lines import SourceLines
 from qbasket.errors import warn
 from qbasket.io.paths import as_path
@@ -18,6 +18,7 @@ from qbasket.io.trades.cells import CellReader, Cells, rows_where
 from qbasket.io.trades.doubts import doubtful_terms
 from qbasket.io.trades.headings import find_roles, is_header, is_label
 from qbasket.io.trades.layout import Layout
+from qbasket.io.trades.leg_periods import LegPeriods
 from qbasket.io.trades.leg_sides import signed_weights
 from qbasket.io.trades.legs import Legs
 from qbasket.io.trades.split_trades import mark_lost_legs, mark_splits, possible_splits
@@ -83,7 +84,10 @@ def _by_leg(
 ) -> _Book:
     legs = Legs.group(reader, leg_terms, roles["id"])
     terms = {role: legs.term(cells, roles[role]) for role, cells in leg_terms.items()}
-    notes = {reader.heading(column): legs.note(_other(reader, column, roles, date_order)) for column in others}
+    notes, periods = {}, LegPeriods(legs, reader.text(roles["asset"]), pd.notna(leg_terms["strike"]))
+    for column in others:
+        join = periods.join if kept_term(reader.table.header[column]) in PERIOD else legs.note
+        notes[reader.heading(column)] = join(_other(reader, column, roles, date_order))
     values = signed_weights(legs, reader.numbers(roles["weight"]), leg_terms, others)
     weights = legs.weights(roles["asset"], roles["weight"], values, {*TERMS, *map(str.casefold, notes)})
     _mark_multipliers_of_legs(legs, leg_terms, others)
@@ -94,7 +98,7 @@ def _by_leg(
     stated = pd.notna(leg_terms["strike"]) & ~reader.table.rows_with(roles["strike"], Look.MERGED_DOWN)
     terms_once = len(legs.first_rows) == stated.sum() < len(legs.trade_of_row)
     doubts = [] if terms_once else list(possible_splits(legs, terms, weights.values(), pd.isna(errors)))
-    return _Book(terms | weights | notes | {"error": errors}, legs.first_rows, doubts)
+    return _Book(terms | weights | notes | {"error": errors}, legs.first_rows, [*doubts, *periods.doubts()])
 
 
 def _term(reader: CellReader, role: str, column: int, date_order: str | None) -> Cells:
@@ -114,7 +118,7 @@ def _other(reader: CellReader, column: int, roles: dict[str, int], date_order: s
     term, by_leg = kept_term(reader.table.header[column]), "asset" in roles
     if term in DATED_TERMS:
         dates = reader.dates_as_text(column, date_order, roles["expiry"])
-        if by_leg or reader.table.numbers(column)[1]:
+        if by_leg or reader.table.numbers(column)[1] or (dates != reader.plain_text(column)).any():
             return dates
     if term == "multiplier":
         return reader.plain_text(column) if by_leg else reader.numbers_or_text(column)

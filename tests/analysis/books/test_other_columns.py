@@ -83,9 +83,9 @@ def test_a_side_and_a_multiplier_reach_the_greeks_and_the_options(price, engine)
         ("exercise", "2026-06-01; 2026-09-01"),
         ("payoff", "binary"),
         ("aggregate", "min"),
-        ("average_start", "2026-12-01"),
+        ("average_start", "Dec-26"),
         ("Averaging", "monthly"),
-        ("payment", "2027-02-01"),
+        ("payment", "2027-02-01; 2027-03-01"),
         ("Opt", "PE"),
     ],
 )

@@ -9,6 +9,7 @@ from typing import Any
 import click
 import pandas as pd
 
+from qbasket.analysis.books.headings import DATED_TERMS, kept_term
 from qbasket.analysis.books.valuation import as_options, price_book
 from qbasket.analysis.risk.scenarios import Scenario
 from qbasket.checks import choice, suggestion
@@ -45,7 +46,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="qbasket")
 def main() -> None:
-    """Price a book of basket and spread options from CSV or Excel.
+    """Price a book of basket and spread options, and their hedges, from CSV or Excel.
 
     The exit status is 1 if some trades failed, and 2 if the command could not run.
     """
@@ -87,7 +88,8 @@ def price(engine: str, greeks: Sequence[str], scheduler: str | None, **book: Any
     numbers = [name for name in rows.select_dtypes(float) if not str(name).endswith("_input")]
     totals = ["value", *(name for name in map(str, numbers) if name.startswith(tuple(greeks)))]
     names = rows["id"] if "id" in rows else pd.Series(range(1, len(rows) + 1), rows.index, name="trade")
-    shown = pd.concat([names, rows.drop(columns=["id", "warning", "error"], errors="ignore")], axis=1)
+    dates = [name for name in rows if kept_term(name) in DATED_TERMS]  # terms, as the expiry is
+    shown = pd.concat([names, rows.drop(columns=["id", "warning", "error", *dates], errors="ignore")], axis=1)
     job.deliver(rows, table_text(shown, totals))
     labels = names if "id" in rows else "trade " + names.astype(str)
     tell_of_trades(labels, rows["warning"], "had warnings")

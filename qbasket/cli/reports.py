@@ -17,7 +17,7 @@ from qbasket.progress import with_progress
 
 
 def comparisons(lines: Sequence[BookLine], engines: Sequence[PricingEngine]) -> dict[str, pd.DataFrame]:
-    """The comparison of each line that is an option."""
+    """The comparison of each line that is a contract."""
     compared = {}
     for line in with_progress(lines, len(lines), f"{len(lines):,} trades"):
         if line.option:

@@ -100,7 +100,7 @@ def test_compare_shows_one_trade_with_its_notes(run):
     assert done.exit_code == 0
     assert float(re.search(r"KirkEngine +(\S+)", done.stdout)[1]) == pytest.approx(brent_wti().npv(), rel=1e-3)
     assert "LevyEngine needs weights of one sign" in done.stdout
-    assert re.search(r"KirkEngine +2 of 5", run("compare", "-e", "quadrature,kirk").stdout)
+    assert re.search(r"KirkEngine +4 of 8", run("compare", "-e", "quadrature,kirk").stdout)
 
 
 def test_scenarios_come_from_a_file_and_from_flags(run):

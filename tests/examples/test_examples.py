@@ -30,7 +30,7 @@ def test_the_quickstart_prices_by_two_engines_and_follows_the_quote(capsys):
 
 
 def test_the_readmes_program_prints_what_its_comments_say(capsys):
-    (program,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    program = "".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
     exec(program, {})
     assert capsys.readouterr().out.split() == re.findall(r"^print.*# (.*)$", program, re.MULTILINE)
 

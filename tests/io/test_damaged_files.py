@@ -31,7 +31,10 @@ openpyxl = pytest.importorskip("openpyxl")
 
 BOOK = pathlib.Path(__file__).parents[2] / "examples" / "book"
 MARKETS = sorted((pathlib.Path(__file__).parent / "markets" / "version_1").iterdir())
-HEADER, *ROWS = csv.reader((BOOK / "trades.csv").read_text().splitlines())
+WHOLE_HEADER, *ALL_ROWS = csv.reader((BOOK / "trades.csv").read_text().splitlines())
+# The trades that have no period, without the columns for one.
+WIDTH = WHOLE_HEADER.index("average_start")
+HEADER, ROWS = WHOLE_HEADER[:WIDTH], [row[:WIDTH] for row in ALL_ROWS if not row[WIDTH]]
 SPLINTERS = [*(bytes([byte]) for byte in b",;\t\n\r\"'.-+%e019 =[]{}#\\\0\xff\xe9"), b"nan", b"1e999", b"\xef\xbb\xbf"]
 # Cells by the number that they state, and cells that state none.
 NUMBERS = {"2": 2, " 3 ": 3, "(2)": -2, "\N{MINUS SIGN}1": -1, "50%": 0.5, "1e1": 10, "$4": 4, "+.5": 0.5, "2.": 2}
@@ -62,7 +65,7 @@ def values(trades):
 
 def plain_frame(row=0, column=0, number=ROWS[0][0]):
     """The sample, read without qbasket, and with one cell replaced."""
-    frame = pd.read_csv(BOOK / "trades.csv").astype(object)
+    frame = pd.read_csv(io.BytesIO(as_text([HEADER, *ROWS]))).astype(object)
     frame.iat[row, column] = number
     return frame
 
@@ -136,6 +139,17 @@ def a_cell_of_a_frame(rng, folder):
     assert values(frame) == pytest.approx(expected, nan_ok=True), (row, column, cell)
 
 
+def a_date_of_an_average(rng, folder):
+    """What is no date, in a period or as its payment, is reported in its row and in no other."""
+    row = rng.choice([place for place, cells in enumerate(ALL_ROWS) if cells[WIDTH]])
+    rows, in_file = [list(cells) for cells in ALL_ROWS], rng.random() < 0.5
+    rows[row][rng.randrange(WIDTH, len(WHOLE_HEADER))] = rng.choice(JUNK if in_file else OBJECTS)
+    (folder / "trades").write_bytes(as_text([WHOLE_HEADER, *rows]))
+    trades = qb.read_trades(folder / "trades") if in_file else pd.DataFrame(rows, columns=WHOLE_HEADER)
+    reported = qb.price_book(trades, engine())[["warning", "error"]].notna().any(axis=1)
+    assert np.flatnonzero(reported).tolist() == [row], rows[row]
+
+
 def bytes_of_a_text_file(rng, folder):
     """A trade whose line is whole keeps its value, unless it is marked."""
     lines = as_text([HEADER, *ROWS]).splitlines(keepends=True)
@@ -186,7 +200,14 @@ def a_market_file(rng, folder):
     assert np.isfinite(table["price"][0]) == pd.isna(table["error"][0])
 
 
-DAMAGE = [a_cell_of_a_file, a_cell_of_a_frame, bytes_of_a_text_file, bytes_of_a_workbook, a_market_file]
+DAMAGE = [
+    a_cell_of_a_file,
+    a_cell_of_a_frame,
+    a_date_of_an_average,
+    bytes_of_a_text_file,
+    bytes_of_a_workbook,
+    a_market_file,
+]
 
 
 def search(damage, seeds, folder):

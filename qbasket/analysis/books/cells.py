@@ -47,7 +47,7 @@ def is_a_weight(cell: Any) -> bool:
         digits = len(cell) < 50 and not re.fullmatch(r"\s*\d+\.\d+\.\d{2}(\d{2})?\s*", cell)  # not a date
         return bool(digits and LOOKS_LIKE_A_NUMBER.fullmatch(cell) and re.search("[1-9]", cell.lower().split("e")[0]))
     try:
-        return not is_empty(cell) and not isinstance(cell, bool | np.bool_) and float(cell) != 0
+        return not is_empty(cell) and not isinstance(cell, bool | np.bool_ | np.complexfloating) and float(cell) != 0
     except (TypeError, ValueError):
         return False
     except OverflowError:

@@ -8,7 +8,7 @@ import attrs
 import pandas as pd
 
 from qbasket.analysis.books.cells import distinct_cells, is_empty
-from qbasket.analysis.books.headings import MAIN_TERMS, MEASURES, WEIGHTS, candidates, check_unit, kept_term
+from qbasket.analysis.books.headings import MAIN_TERMS, MEASURES, PERIOD, WEIGHTS, candidates, check_unit, kept_term
 from qbasket.analysis.books.vocabulary import KINDS, TRADE_KINDS
 from qbasket.checks import listing
 from qbasket.errors import InputError
@@ -16,6 +16,7 @@ from qbasket.market.market_data import MarketData
 
 TRADE_TERMS = ("id", "kind", "strike", "expiry", "quantity")
 TERMS = (*TRADE_TERMS, "error")
+_PRICED_BY = ("side", "multiplier", *PERIOD, "payment")
 _AROUND_AN_ASSET = re.compile(
     rf"^(?:{'|'.join(WEIGHTS)})[\s_:]+|[\s_]+(?:{'|'.join(WEIGHTS)})$|\s*[(\[](?:{'|'.join(WEIGHTS | MEASURES)})[)\]]$",
     re.IGNORECASE,
@@ -66,7 +67,7 @@ class Columns:
             if (asset := find(_AROUND_AN_ASSET.sub("", str(column)))) is not None:
                 found.setdefault(asset, column)
         for level in frame.index.names:
-            is_term = meaning_of(level) not in (None, "id", *found) or kept_term(level) in ("side", "multiplier")
+            is_term = meaning_of(level) not in (None, "id", *found) or kept_term(level) in _PRICED_BY
             if level is not None and is_term and level not in frame.columns:
                 raise InputError(f"trades has {level!r} in its index, which is not read; call reset_index() first")
         if missing := [term for term in ("strike", "expiry") if term not in found]:

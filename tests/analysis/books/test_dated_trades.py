@@ -204,6 +204,11 @@ def test_a_style_may_repeat_or_give_the_kind(price):
         assert price(**columns)[["price", "warning"]].tolist() == [price(kind="forward")["price"], None]
 
 
+def test_a_period_in_the_index_is_refused(engine):
+    with pytest.raises(qb.InputError, match="'average_start' in its index"):
+        qb.price_book(frame().set_index(["average_start", "average_end"]), engine)
+
+
 def test_doubtful_terms_are_priced_with_a_warning(price):
     early = price(payment="2026-03-06")
     assert (early["price"], "premium" in early["warning"]) == (price()["price"], True)

@@ -119,8 +119,9 @@ class Review:
         self.open &= ~rows
 
     def accept_blanks(self) -> None:
-        """A dash, a zero or an N/A stands for an empty cell."""
-        self.accept(self.saying(lambda words: "".join(words) in NOTHING or not "".join(words).strip("0")))
+        """A dash, a zero or an N/A stands for an empty cell. A question mark or a failed formula does not."""
+        blank = self.saying(lambda words: "".join(words) in NOTHING or not "".join(words).strip("0"))
+        self.accept(blank & ~self.where(lambda cell: set(str(cell)) & set("?#{")))
 
     def refuse(self, rows: Bools, statement: str) -> None:
         """Fail those of the rows that are open. ``{cell}`` in the statement stands for each one's cell."""

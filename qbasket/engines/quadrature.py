@@ -58,7 +58,7 @@ class QuadratureEngine(BatchEngine):
     needs = ("exponential", "gaussian_part")
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        if suits_chains(baskets):
+        if baskets.contracts.spans_dates and suits_chains(baskets):
             calls = ChainRows.of(baskets, self.tolerance).calls()
         elif baskets.laws.jumps:
             calls = self._with_jumps(baskets, gaussian_rows(baskets))

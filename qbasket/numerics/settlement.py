@@ -35,15 +35,13 @@ def find_amounts(
     spots: Floats,
     deductions: Floats,
     growth: Floats,
-    riskless_forwards: Floats,
     strikes: Floats,
     any_sign: bool,
     amounts: Floats,
-    net_strikes: Floats,
     notionals: Floats,
     states: Ints,
 ) -> int:
-    """Fill three arrays, update the states, and count the rows that need no engine or can have none."""
+    """Fill two arrays, update the states, and count the rows that need no engine or can have none."""
     special = 0
     for row in range(len(strikes)):
         strike, notional, gross, state = strikes[row], 0.0, 0.0, states[row]
@@ -52,12 +50,11 @@ def find_amounts(
             if not (risky > 0 or any_sign or state == EXPIRED):
                 state = BAD_SPOT
             amounts[row, leg] = weight * risky * growth[row, leg]
-            strike -= weight * riskless_forwards[row, leg]
             notional += abs(weight * spots[row, leg])
             gross += abs(amounts[row, leg])
         if state <= SETTLED and not gross + abs(strike) < LARGEST_AMOUNT:
             state = OVERFLOWED
-        net_strikes[row], notionals[row], states[row] = strike, notional, state
+        notionals[row], states[row] = notional, state
         special += state != LIVE
     return special
 

@@ -100,6 +100,15 @@ class Contracts(Rows):
             return self.shifts * self._market_growth
 
     @functools.cached_property
+    def _fixed_terms(self) -> tuple[Floats, Floats, Floats, bool]:
+        """What `find_amounts` takes after the spots."""
+        strikes = self.strikes
+        if self.shifts.any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                strikes = strikes - (self.weights * self.riskless_forwards).sum(axis=1)
+        return self.deductions, self.growth, strikes, self.model.additive or self.payoff.is_linear
+
+    @functools.cached_property
     def _times_to_come(self) -> Floats:
         return np.maximum(self.leg_times, 0)
 
@@ -146,17 +155,19 @@ class Contracts(Rows):
         """The rows at these spots of their quoted assets, ``(rows, quotes)``."""
         spots = quotes if self.owners is None else quotes.take(self._flat_owners)
         rows, amounts, states = len(spots), np.empty(spots.shape), self._states.copy()
-        strikes, notionals, limits = np.empty(rows), np.empty(rows), np.empty((rows, 4))
-        any_sign = self.model.additive or self.payoff.is_linear
-        terms = self.weights, spots, self.deductions, self.growth, self.riskless_forwards, self.strikes
-        special = find_amounts(*terms, any_sign, amounts, strikes, notionals, states)
+        notionals, limits, (deductions, growth, strikes, any_sign) = (
+            np.empty(rows),
+            np.empty((rows, 4)),
+            self._fixed_terms,
+        )
+        special = find_amounts(self.weights, spots, deductions, growth, strikes, any_sign, amounts, notionals, states)
         if self.sizes is not None:
             notionals = (self.sizes * np.abs(quotes)).sum(axis=1)
         if any_sign and self.carry.dividends:
             exceeded = ((self.dividends > 0) & (self.dividends >= spots)).any(axis=1) & (states != EXPIRED)
             states[exceeded], special = BAD_SPOT, special + exceeded.sum()
         special += self.payoff.fill_limits(amounts, strikes, self.signs, any_sign, limits, states)
-        return Baskets(self, self.laws, spots, amounts, strikes, notionals, states, not special, limits, quotes)
+        return Baskets(self, self.laws, spots, amounts, strikes.copy(), notionals, states, not special, limits, quotes)
 
     @functools.cached_property
     def _flat_owners(self) -> Ints:

@@ -6,7 +6,6 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from qbasket.capabilities import has
 from qbasket.errors import QBasketError
 from qbasket.instruments.basket_option import BasketOption
 from qbasket.instruments.contract import Contract
@@ -74,7 +73,7 @@ class BatchEngine(PricingEngine):
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 
     def price(self, option: Contract) -> PricingResult:
-        if not has(self, "batches"):
+        if "batches" not in self._capabilities:
             return super().price(option)
         return self.price_batch(as_baskets(option, self.process)).result(0, self.label)
 

@@ -128,10 +128,12 @@ class Trades:
 
     def _doubt_expiries(self) -> None:
         """A number is read as years, though it may count days, or be a month and its year."""
-        cells = self.frame[self.terms["expiry"]]
-        month, year = np.divmod(np.round(self.times * 1e4, 6), 1e4)
-        monthly = (month >= 1) & (month <= 12) & np.isin(year, LIKELY_YEARS)
-        long = self.times > LONGEST_LIKELY_EXPIRY
+        cells, digits = self.frame[self.terms["expiry"]], self.times * 1e4
+        monthly, long = np.abs(digits - np.rint(digits)) < 5e-7, self.times > LONGEST_LIKELY_EXPIRY
+        month, year = np.divmod(np.rint(digits[monthly]), 1e4)
+        monthly[monthly] = (month >= 1) & (month <= 12) & (year >= LIKELY_YEARS[0]) & (year <= LIKELY_YEARS[-1])
+        if not (monthly.any() or long.any()):
+            return
         if (long & ~monthly).any() and (self.times % 1 == 0).all():
             long = self.times > 0  # beside 30 and 90, a 7 counts days too
         rows = np.flatnonzero(monthly | long)
@@ -242,10 +244,10 @@ class Trades:
         """The rows that hold a column's asset, and their weights."""
         cells = self.frame[column]
         values = np.ascontiguousarray(cells.to_numpy()) if cells.dtype == np.float64 else None  # the usual case
-        if values is None or np.isinf(values).any():
-            values = self._numbers(f"the weight of {column!r}", column, empty=0.0)
-        rows = np.flatnonzero(np.abs(values) > 0)
-        return rows, values[rows]
+        if values is not None and np.isfinite(weights := values[rows := (np.abs(values) > 0).nonzero()[0]]).all():
+            return rows, weights
+        values = self._numbers(f"the weight of {column!r}", column, empty=0.0)
+        return (rows := np.flatnonzero(np.abs(values) > 0)), values[rows]
 
 
 def _kind(cell: Any) -> float:

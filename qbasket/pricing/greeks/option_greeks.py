@@ -73,7 +73,9 @@ def option_greek(engine: Pricer, option: Contract, request: str, method: Method,
 def _labels(option: Contract, contracts: Contracts, by_curve: bool, by_name: bool) -> tuple[tuple[str, ...], Ints]:
     """A Greek's labels, and the place among them of each quote. A quote that is only in the notional has -1."""
     market = contracts.model.market
-    listing, quoted = market.listing, [market.assets[position] for position in contracts.quoted[0].tolist()]
+    listing, quoted = market.listing, list(map(market.assets.__getitem__, contracts.quoted[0].tolist()))
+    if contracts.owners is None and len(quoted) == len(option.weights) and not by_curve:  # the usual case
+        return tuple(quoted), np.arange(len(quoted))
     names = (
         {*option.weights} if by_name else {*option.weights, *(market.assets[i] for i in contracts.assets[0].tolist())}
     )

@@ -10,13 +10,14 @@ def brownian_covariance(
     vols: Floats | tuple[float | VolCurve, ...], correlation: Floats, assets: Ints, times: Floats
 ) -> Floats:
     """``ρᵢⱼ ∫ σᵢ σⱼ dt`` for each row, under flat vols or vol curves."""
-    covariance = correlation[assets[:, :, None], assets[:, None, :]]
+    # With the rows last, since NumPy is slow along an axis as short as a few legs.
+    by_leg = np.ascontiguousarray(assets.T)
+    covariance = correlation.take(by_leg[:, None] * len(correlation) + by_leg)
     if isinstance(vols, tuple):
-        covariance *= _integrated_vol_products(vols, assets, times)
-    else:
-        total_vols = vols[assets] * np.sqrt(times)[:, None]
-        covariance *= total_vols[:, :, None] * total_vols[:, None, :]
-    return covariance
+        return np.asarray(covariance.transpose(2, 0, 1) * _integrated_vol_products(vols, assets, times))
+    total_vols = vols[by_leg] * np.sqrt(times)
+    covariance *= total_vols[:, None] * total_vols
+    return np.ascontiguousarray(covariance.transpose(2, 0, 1))
 
 
 def _integrated_vol_products(vols: tuple[float | VolCurve, ...], assets: Ints, times: Floats) -> Floats:

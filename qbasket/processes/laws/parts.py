@@ -122,7 +122,7 @@ class JumpDiffusionLaws(Laws):
         moves = self.variances > 0
         for jumps in self.jumps:
             moves |= jumps.moves
-        return np.asarray(~moves.any(axis=1))
+        return np.asarray(~np.ascontiguousarray(moves.T).any(axis=0))  # quicker than along the short axis
 
 
 @attrs.frozen(eq=False)

@@ -46,7 +46,8 @@ def gaussian_rows(baskets: Baskets) -> GaussianRows:
     """The rows as they would be without jumps."""
     covariances = baskets.laws.covariances
     assert covariances is not None
-    return GaussianRows(baskets.amounts, baskets.strikes, covariances, baskets.notionals, baskets.contracts.discounts)
+    columns = baskets.amounts, baskets.strikes, covariances, baskets.notionals, baskets.contracts.discounts
+    return tuple.__new__(GaussianRows, columns)  # which spares a price the call of a constructor in Python
 
 
 def by_product_rule(rows: GaussianRows, tolerance: float, plans: Floats = NO_PLANS) -> tuple[Prices, bool]:

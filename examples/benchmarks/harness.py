@@ -71,7 +71,7 @@ def seconds(work: Callable[[], object], budget: float = 0.1) -> float:
 
 def reprice_seconds(option: Any, ask: Callable[[Any], object] = qb.Instrument.npv, budget: float = 0.1) -> float:
     """The time from a changed quote to the answer, once compiled."""
-    quote = option.engine.process.market.spots["A0"]
+    quote = option.engine.process.market.spots[next(iter(option.weights))]
 
     def tick_and_ask() -> None:
         quote.value *= 1 + 1e-12

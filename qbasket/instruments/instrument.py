@@ -73,7 +73,7 @@ class Instrument(Observable, abc.ABC):
         return self._labelled("correlation_sensitivity", method)  # type: ignore[no-any-return]
 
     def theta(self, method: Method = "auto") -> float:
-        """Per year, as the expiry shortens on today's quotes and curves."""
+        """Per year, as every date comes nearer on today's quotes and curves."""
         return self._labelled("theta", method)  # type: ignore[no-any-return]
 
     def rho(self, method: Method = "auto") -> float:

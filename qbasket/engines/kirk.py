@@ -2,13 +2,12 @@
 
 import attrs
 
-from qbasket.numerics.black import black_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.requirements import LOGNORMAL
-from qbasket.techniques.accuracy.cross_checks import check_approximation, has_flat_boundary
-from qbasket.techniques.matching.shapes import Spreads, require_two_legs
+from qbasket.techniques.accuracy.cross_checks import check_approximation
+from qbasket.techniques.matching.shapes import require_two_legs, spread_prices
 
 
 @attrs.define(eq=False)
@@ -28,7 +27,6 @@ class KirkEngine(BatchEngine):
         require_two_legs(self.label, baskets)
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        spreads, exact = Spreads.of(baskets), has_flat_boundary(baskets)
-        calls = spreads.prices(self.label, black_calls(spreads.longs, spreads.levels, spreads.variances))
+        calls, exact = spread_prices(self.label, baskets, is_bound=False)
         check_approximation(self.label, baskets, calls, "the short leg plus the strike is far from lognormal", exact)
         return calls

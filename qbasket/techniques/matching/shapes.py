@@ -6,6 +6,7 @@ import numpy as np
 
 from qbasket.errors import NotApplicableError
 from qbasket.numerics.arrays import Bools, Floats
+from qbasket.numerics.spread_formulas import spread_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_another_engine
@@ -49,55 +50,16 @@ class LongBaskets(NamedTuple):
         return _prices(calls + self.parities, self.misfits, reason)
 
 
-class Spreads(NamedTuple):
-    """Calls on a long leg less a short one, where the short leg's forward plus the strike is positive.
-
-    Where a row's is not, its legs change places: it is its opposite's call, plus its own forward by parity.
-    """
-
-    #: Each leg's weight times forward, without its sign.
-    longs: Floats
-    shorts: Floats
-    strikes: Floats
-    long_variances: Floats
-    short_variances: Floats
-    covariances: Floats
-    #: What to add to these calls to get the rows' own.
-    parities: Floats
-    #: The rows with weights of one sign, whose numbers here mean nothing.
-    misfits: Bools
-
-    @classmethod
-    def of(cls, baskets: Baskets) -> Self:
-        longs, sizes, matrices = baskets.contracts.weights > 0, np.abs(baskets.amounts), baskets.laws.covariances
-        assert matrices is not None
-        exchanged = np.where(longs[:, 0], sizes[:, 1], sizes[:, 0]) + baskets.strikes <= 0
-        in_order = (longs[:, 0] != exchanged)[:, None]
-        sizes, variances = (np.where(in_order, pair, pair[:, ::-1]).T for pair in (sizes, matrices.diagonal(0, 1, 2)))
-        strikes = np.where(exchanged, -baskets.strikes, baskets.strikes)
-        parities, misfits = exchanged * (sizes[1] + strikes - sizes[0]), longs[:, 0] == longs[:, 1]
-        return cls(sizes[0], sizes[1], strikes, variances[0], variances[1], matrices[:, 0, 1], parities, misfits)
-
-    @property
-    def levels(self) -> Floats:
-        """The forward of the short leg plus the strike."""
-        return self.shorts + self.strikes
-
-    @property
-    def powers(self) -> Floats:
-        """The elasticity of the short leg plus the strike, to the short leg."""
-        return self.shorts / self.levels
-
-    @property
-    def variances(self) -> Floats:
-        """Of the logarithm of the long leg over that power of the short one."""
-        powers = self.powers
-        return np.maximum(self.long_variances - 2 * powers * self.covariances + powers**2 * self.short_variances, 0)
-
-    def prices(self, engine: str, calls: Floats) -> Prices:
-        """The rows' own calls, with an error for each misfit."""
+def spread_prices(engine: str, baskets: Baskets, is_bound: bool) -> tuple[Prices, Bools]:
+    """The calls by `spread_calls`, with an error for each row that is no spread; and which are exact."""
+    weights, covariances, rows = baskets.contracts.weights, baskets.laws.covariances, len(baskets.strikes)
+    calls, exact = Prices.blank(rows), np.empty(rows, bool)
+    assert covariances is not None
+    if spread_calls(weights, baskets.amounts, baskets.strikes, covariances, is_bound, calls.table, exact):
         reason = f"{engine} needs one long and one short leg, and these weights share a sign; use QuadratureEngine"
-        return _prices(calls + self.parities, self.misfits, reason)
+        for row in np.flatnonzero((weights[:, 0] > 0) == (weights[:, 1] > 0)).tolist():
+            calls.fail(row, NotApplicableError(reason))
+    return calls, exact
 
 
 def _prices(calls: Floats, misfits: Bools, reason: str) -> Prices:

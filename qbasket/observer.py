@@ -4,7 +4,8 @@ A change travels in two passes. The first empties every cache downstream; the se
 listeners. So a listener never reads a stale price, and one that raises leaves none behind.
 
 Objects are wired to their sources only when they first cache a value or gain a listener. A copy
-therefore needs no relinking, and an option that was never priced costs a change nothing.
+therefore needs no relinking, and an option that was never priced costs a change nothing. Where a spot has many
+holders, one that is stale already, with nobody listening, sleeps until it or anything downstream is wired again.
 """
 
 import functools
@@ -25,6 +26,8 @@ Setter = Callable[[Any, str, Any], None]
 
 # The kinds of change: a spot moved, another number moved, or an object may now hold other objects.
 SPOT_CHANGED, VALUE_CHANGED, SOURCES_CHANGED = range(3)
+# So few holders cost less to tell than to put to sleep.
+FEW_HOLDERS = 8
 
 
 class Observer(Protocol):
@@ -43,6 +46,7 @@ class Link:
 
     __slots__ = (
         "__weakref__",
+        "_left",
         "_memberships",
         "cached",
         "changes",
@@ -53,6 +57,7 @@ class Link:
         "listeners",
         "memo",
         "owner",
+        "sleepers",
         "upstream",
         "wired",
     )
@@ -69,7 +74,9 @@ class Link:
         self.dependents: set[weakref.ref[Link]] = set()
         self.holders: set[weakref.ref[Link]] = set()
         self.listeners: dict[int, weakref.ref[Observer]] = {}
+        self.sleepers: set[weakref.ref[Link]] | None = None  # those upstream, and perhaps this one
         self._memberships: list[set[weakref.ref[Link]]] = []
+        self._left: tuple[set[weakref.ref[Link]], ...] = ()  # the holders that it has left, while asleep
 
     def follow(self, sources: Iterable["Link"], spots: Iterable["Link"]) -> None:
         """Depend on these links and on no others."""
@@ -81,6 +88,14 @@ class Link:
             if id(group) not in kept:
                 group.discard(weakref.ref(self))
         self._memberships = groups
+
+    def wake(self) -> None:
+        """Have ticks reach the sleepers again, before this link caches what depends on them."""
+        while self.sleepers:
+            if sleeper := self.sleepers.pop()():
+                left, sleeper._left = sleeper._left, ()
+                for group in left:
+                    group.add(weakref.ref(sleeper, group.discard))
 
     def stale(self, change: int, heard: list["Link"]) -> None:
         """Empty this cache and those downstream, and add the links that have listeners to `heard`."""
@@ -95,14 +110,39 @@ class Link:
         self.changes += 1
         self.cached = self.extras = None
         # Copies, since other threads and the garbage collector may change the sets meanwhile.
-        if self.holders:
-            for reference in self.holders.copy():
-                if holder := reference():
-                    holder.stale(SPOT_CHANGED, heard)
+        if holders := self.holders:
+            if len(holders) > FEW_HOLDERS:
+                self._tell_many(heard)
+            else:
+                for reference in holders.copy():
+                    if holder := reference():
+                        holder.stale(SPOT_CHANGED, heard)
         if self.dependents:
             for reference in self.dependents.copy():
                 if dependent := reference():
                     dependent.stale(change, heard)
+
+    def _tell_many(self, heard: list["Link"]) -> None:
+        idle = []
+        for reference in self.holders.copy():
+            if holder := reference():
+                was_stale, listeners = holder.cached is None, len(heard)
+                holder.stale(SPOT_CHANGED, heard)
+                if was_stale and len(heard) == listeners:
+                    idle.append((reference, holder))
+        self.holders.difference_update([reference for reference, _ in idle])
+        for reference, holder in idle:
+            holder._left += (self.holders,)
+            holder._note_sleeper(reference)
+            holder.stale(SPOT_CHANGED, heard)  # another thread may have priced it, or begun to, meanwhile
+
+    def _note_sleeper(self, sleeper: "weakref.ref[Link]") -> None:
+        if self.sleepers is None:
+            self.sleepers = set()
+        self.sleepers.add(sleeper)
+        for reference in self.dependents.copy():
+            if dependent := reference():
+                dependent._note_sleeper(sleeper)
 
 
 class Observable(Storable):
@@ -158,7 +198,7 @@ class Observable(Storable):
         """Compute a value, and cache it unless an input changed meanwhile."""
         link = self._link
         changes = link.changes
-        if not link.wired:
+        if not link.wired or link.sleepers:
             self._wire()
         value = compute()
         if link.changes == changes:
@@ -167,6 +207,7 @@ class Observable(Storable):
 
     def _wire(self) -> None:
         link = self._link
+        link.wake()
         if link.wired:
             return
         changes = link.changes

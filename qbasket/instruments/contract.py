@@ -33,6 +33,9 @@ class Engine(Protocol):
     def _price_each(self, options: Sequence[Any]) -> list[PricingResult | QBasketError]:
         """Each option's result or error."""
 
+    def _greek_each(self, options: Sequence[Any], request: str) -> list[Greek | None]:
+        """Each priced option's Greek, or None where it must be asked for alone."""
+
     def _forward(self, option: Any) -> float:
         """The option's expected underlying."""
 

@@ -96,16 +96,19 @@ class Instrument(Observable, abc.ABC):
 
     def _greek(self, request: str, method: Method) -> Greek:
         """The cached Greek. It goes stale with the price, whose errors and warnings come first."""
-        link = self._link
-        changes = link.changes
+        changes = self._link.changes
         self.result()
-        # What is found after an input has changed goes into a cache that nobody else holds.
-        cache = link.extras if link.extras is not None else {}
-        if link.changes == changes:
-            link.extras = cache
+        cache = self._greek_cache() if self._link.changes == changes else {}
         if (request, method) not in cache:
             cache[request, method] = self._find_greek(request, method, cache)
         return cache[request, method]  # type: ignore[no-any-return]
+
+    def _greek_cache(self) -> dict[Any, Any]:
+        """A change drops it, so what is found after one goes into a cache that nobody else holds."""
+        link = self._link
+        if (cache := link.extras) is None:
+            link.extras = cache = {}
+        return cache
 
     def _price_and_warn(self) -> PricingResult:
         result = self._price()

@@ -3,8 +3,8 @@
 import collections
 import functools
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, Self, TypeGuard
 
 import attrs
 import numpy as np
@@ -137,6 +137,8 @@ class Portfolio(Instrument):
 
     def _find_greek(self, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         greeks, quantities, messages = [], [], []
+        if method == "auto":
+            _find_together([position.instrument for position in self._positions.values()], request)
         for name, (instrument, quantity) in with_progress(self._positions.items(), len(self._positions), request):
             if isinstance(instrument, Portfolio) and instrument._is_empty():  # it cannot know a sensitivity's shape
                 continue
@@ -161,6 +163,7 @@ class Portfolio(Instrument):
 
     def _wire(self) -> None:
         # Only the positions that need it, so that one option's change costs nothing for the others.
+        self._link.wake()
         self._link.wired = True
         self._ledger.wire()
 
@@ -189,12 +192,7 @@ def price_all(instruments: Mapping[str, Instrument]) -> dict[str, PricingResult 
     found: dict[int, PricingResult | QBasketError] = {}
     waiting: dict[int, dict[int, tuple[str, Contract]]] = collections.defaultdict(dict)
     for name, instrument in instruments.items():
-        if (
-            isinstance(instrument, Contract)
-            and has(instrument, "plain")
-            and instrument.engine
-            and not instrument._link.cached
-        ):
+        if _is_batched(instrument) and not instrument._link.cached:
             waiting[id(instrument.engine)][id(instrument)] = name, instrument
             continue
         found[id(instrument)] = outcome_of(instrument.result)
@@ -210,6 +208,22 @@ def price_all(instruments: Mapping[str, Instrument]) -> dict[str, PricingResult 
                 if option._link.changes == before and option._link.wired:
                     option._link.cached = outcome
     return {name: found[id(instrument)] for name, instrument in instruments.items()}
+
+
+def _find_together(instruments: Iterable[Instrument], request: str) -> None:
+    """Put a Greek in the caches of the priced contracts that lack it, from one batch for each engine."""
+    waiting: dict[Any, dict[Contract, dict[Any, Any]]] = collections.defaultdict(dict)
+    for contract in filter(_is_batched, instruments):
+        if (request, "auto") not in (cache := contract._greek_cache()) and contract._link.cached:
+            waiting[contract.engine][contract] = cache
+    for engine, caches in waiting.items():
+        for cache, greek in zip(caches.values(), engine._greek_each(list(caches), request), strict=True):
+            if greek is not None:
+                cache[request, "auto"] = greek
+
+
+def _is_batched(instrument: Instrument) -> TypeGuard[Contract]:
+    return isinstance(instrument, Contract) and has(instrument, "plain") and instrument.engine is not None
 
 
 def _first(failures: Mapping[str, QBasketError]) -> str:

@@ -10,9 +10,12 @@ from qbasket.checks import FrozenMapping, brief
 from qbasket.errors import ConvergenceError, InputError, QBasketError
 from qbasket.pickles import Storable
 
+_FROZEN = "a result is frozen"
+_NO_DETAILS: Mapping[str, Any] = FrozenMapping({}, _FROZEN)
+
 
 def _details(entries: Mapping[str, Any]) -> Mapping[str, Any]:
-    return FrozenMapping(dict(entries), "a result is frozen")
+    return FrozenMapping(dict(entries), _FROZEN) if type(entries) is not dict or entries else _NO_DETAILS
 
 
 def _warnings(messages: Iterable[str]) -> tuple[str, ...]:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import collections
 import contextlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from qbasket.errors import NotApplicableError, QBasketError
 from qbasket.instruments.contract import Contract
+from qbasket.instruments.greeks import Greek
 from qbasket.instruments.result import PricingResult
 from qbasket.market.market_data import MarketData
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.pricing.baskets import Baskets, Contracts
 from qbasket.pricing.costs import row_seconds
 from qbasket.pricing.greeks.batch_greeks import BatchGreeks, Input
+from qbasket.pricing.greeks.labels import Labels
 from qbasket.pricing.hooks import BatchPricer, Pricer
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.resolution import Resolver
@@ -61,6 +64,8 @@ class Priced:
     greeks: dict[str, Floats]
     #: Why a row that has a price lacks a Greek.
     greek_failures: dict[int, QBasketError]
+    #: The rows whose warnings include a Greek's.
+    doubted: set[int] = attrs.field(factory=set)
 
     @classmethod
     def blank(cls, chunk: Chunk, targets: Sequence[Input]) -> Priced:
@@ -74,6 +79,7 @@ class Priced:
         self.prices.put_rows(rows, part.prices)
         for request, values in part.greeks.items():
             self.greeks[request][rows] = values
+        self.doubted.update(int(rows[row]) for row in part.doubted)
         self.greek_failures.update((int(rows[row]), error) for row, error in part.greek_failures.items())
 
 
@@ -116,32 +122,59 @@ def _price(engine: BatchPricer, baskets: Baskets, targets: Sequence[Input], blan
         priced.greek_failures.update((int(rows[row]), error) for row, error in greeks.failures.items())
         for row, message in greeks.warnings.items():
             priced.prices.warn(rows[row], message)
+            priced.doubted.add(int(rows[row]))
     return priced
 
 
 def price_together(engine: BatchPricer, options: Sequence[Contract]) -> list[PricingResult | QBasketError]:
     """Each option's result or error, from one batch for each form of row."""
     try:
-        market = engine.process.snapshot().market
+        engine.process.snapshot()
     except QBasketError as error:
         return [error] * len(options)
-    resolver = Resolver(market)
     outcomes: dict[int, PricingResult | QBasketError] = {}
+    for chunk, priced in _priced_chunks(engine, options, (), outcomes):
+        for row, place in enumerate(chunk.places.tolist()):
+            outcomes[place] = priced.prices.failures.get(row) or priced.prices.result(row, engine.label)
+    return [outcomes[place] for place in range(len(options))]
+
+
+def greeks_together(engine: BatchPricer, options: Sequence[Contract], request: str) -> list[Greek | None]:
+    """One Greek of each priced option. It is None wherever there is more to say than numbers."""
+    greeks: list[Greek | None] = [None] * len(options)
+    try:
+        target = Input.of(request, model := engine.process.snapshot())
+    except QBasketError:
+        return greeks
+    if target.wanted == "weights":
+        return greeks
+    for chunk, priced in _priced_chunks(engine, options, [target], {}):
+        troubled = priced.prices.failures.keys() | priced.greek_failures.keys() | priced.doubted
+        for row, (place, values) in enumerate(zip(chunk.places.tolist(), priced.greeks[request] + 0.0, strict=True)):
+            if row not in troubled:
+                labels = Labels.of(options[place], model, chunk.rows, row, target)
+                greeks[place] = Greek(labels.spread(values, target), labels.names if target.leg_axes else None)
+    return greeks
+
+
+def _priced_chunks(
+    engine: BatchPricer, options: Sequence[Contract], targets: Sequence[Input], errors: dict[int, Any]
+) -> Iterator[tuple[Chunk, Priced]]:
+    """An option that does not fit the market is in no chunk, and has its error put in `errors`."""
+    resolver = Resolver(engine.process.snapshot().market)
     by_form: dict[object, dict[int, Row]] = collections.defaultdict(dict)
     for place, option in enumerate(options):
         try:
             resolved = resolver.resolve(option)
             by_form[resolved.form][place] = resolved
         except QBasketError as error:
-            outcomes[place] = error
-    chunks = [piece for group in by_form.values() for piece in as_chunk(group, market).cut(engine)]
-    priced = in_parallel(lambda chunk: price_chunk(engine, chunk).prices, chunks)
+            errors[place] = error
+    chunks = [piece for group in by_form.values() for piece in as_chunk(group, resolver.market).cut(engine)]
+    priced = in_parallel(lambda chunk: price_chunk(engine, chunk, targets), chunks)
     with progress(len(chunks), f"{len(options):,} options") as stage, contextlib.closing(priced):
-        for chunk, prices in zip(chunks, priced, strict=True):
-            for row, place in enumerate(chunk.places.tolist()):
-                outcomes[place] = prices.failures.get(row) or prices.result(row, engine.label)
+        for pair in zip(chunks, priced, strict=True):
+            yield pair
             stage.done += 1
-    return [outcomes[place] for place in range(len(options))]
 
 
 def as_chunk(group: dict[int, Row], market: MarketData) -> Chunk:

@@ -17,7 +17,7 @@ from qbasket.instruments.result import PricingResult, checked_result, outcome_of
 from qbasket.numerics.settlement import SETTLED
 from qbasket.observer import Observable
 from qbasket.pricing.baskets import Basket, Contracts, as_baskets
-from qbasket.pricing.chunks import price_together
+from qbasket.pricing.chunks import greeks_together, price_together
 from qbasket.pricing.greeks.option_greeks import option_greek
 from qbasket.pricing.hooks import BatchPricer
 from qbasket.pricing.prices import Prices
@@ -39,6 +39,7 @@ SUPPORTS = {
     "batches": Capability(("calculate",)),
     # It loops over its rows in Python, so a book is best cut into small chunks.
     "row_by_row": Capability(),
+    "analytic_greek": Capability(hook="analytic_greek"),
     # A hook describes the price that it was written with.
     **{hook: Capability(PRICING[1:], hook) for hook in ("differentiate_calls", "fixed_rule")},
 }
@@ -125,6 +126,11 @@ class PricingEngine(Observable):
         if has(self, "batches") and len(options) > 1:
             return price_together(cast(BatchPricer, self), options)
         return [outcome_of(self.price, option) for option in options]
+
+    def _greek_each(self, options: Sequence[Contract], request: str) -> list[Greek | None]:
+        if has(self, "batches") and not has(self, "analytic_greek") and len(options) > 1:
+            return greeks_together(cast(BatchPricer, self), options, request)
+        return [None] * len(options)
 
     def _greek(self, option: Contract, request: str, method: Method, cache: dict[Any, Any]) -> Greek:
         return option_greek(self, option, request, method, cache)

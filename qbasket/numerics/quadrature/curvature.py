@@ -127,7 +127,17 @@ def _add_block(
         for k in range(legs):
             for j in range(count):
                 scaled[j] = densities[k, j] * slopes[j]
-            for other in range(k + 1):
+            # Four sums at once share their loads, and hide each other's wait.
+            for other in range(0, k - 2, 4):
+                first = second = third = fourth = 0.0
+                for j in range(count):
+                    first += scaled[j] * densities[other, j]
+                    second += scaled[j] * densities[other + 1, j]
+                    third += scaled[j] * densities[other + 2, j]
+                    fourth += scaled[j] * densities[other + 3, j]
+                for offset, total in enumerate((first, second, third, fourth)):
+                    curvatures[k, other + offset] += total
+            for other in range((k + 1) // 4 * 4, k + 1):
                 total = 0.0
                 for j in range(count):
                     total += scaled[j] * densities[other, j]

@@ -142,7 +142,8 @@ def sampled_slopes(split: Split, tolerance: float, curved: bool = True) -> tuple
 
 def from_sums(sums: Floats, lower_triangle: Floats, amounts: Floats, gross: float) -> tuple[Floats, Floats]:
     """Probabilities and curvatures from sums over points. The strike's total counts the points' weight."""
-    curvatures = lower_triangle + np.tril(lower_triangle, -1).T
+    curvatures = lower_triangle + lower_triangle.T
+    curvatures.flat[:: len(curvatures) + 1] = lower_triangle.diagonal()
     return sums[0] / sums[1], curvatures * (gross * amounts[-1] / sums[1, -1])
 
 

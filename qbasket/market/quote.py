@@ -10,6 +10,10 @@ from qbasket.observer import Observable
 
 
 def _quoted(value: float) -> float:
+    return _tick(None, None, value)
+
+
+def _tick(quote: object, field: object, value: float) -> float:
     if type(value) is float and value - value == 0:  # the usual tick, without the slower checks
         return value
     return number(value, "a quote's value")
@@ -25,7 +29,7 @@ class Quote(Observable):
     Quote(83.0)
     """
 
-    value: float = attrs.field(converter=_quoted, on_setattr=lambda quote, field, value: _quoted(value))
+    value: float = attrs.field(converter=_quoted, on_setattr=_tick)
 
     _is_leaf: ClassVar[bool] = True
 

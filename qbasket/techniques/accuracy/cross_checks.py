@@ -17,7 +17,8 @@ from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_exact_engine
 from qbasket.processes.laws.base import Law
 from qbasket.processes.laws.jumps import OwnJumps
-from qbasket.techniques.accuracy.far_off import Reason, warn_if_far_off
+from qbasket.techniques.accuracy.far_off import Reason, tolerated_errors, warn_if_far_off
+from qbasket.techniques.accuracy.jump_screen import clearly_close
 from qbasket.techniques.bounds.half_space import best_lower_bound
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
 from qbasket.techniques.matching.basket_moments import basket_moments, moment_cost
@@ -59,10 +60,12 @@ def check_approximation(
         errors, checked = _errors_by_moments(baskets, calls.values)
     elif baskets.laws.is_gaussian and baskets.legs > FEW_LEGS:
         errors, checked = _errors_by_main_factor(baskets, calls.values), np.ones(len(baskets), bool)
-    else:
+    elif baskets.laws.is_gaussian:
         errors, checked = _errors_by_conditional_moments(baskets, calls.values)
-        if not checked.all():
-            errors = np.where(checked, errors, UNCHECKED_ERROR * basket_moments(baskets, 2).deviations)
+    else:
+        errors, checked = _errors_with_jumps(baskets, calls)
+    if np.count_nonzero(errors <= tolerated_errors(baskets, calls)) == len(errors):
+        return
 
     def explain(row: int) -> str:
         if not checked[row]:
@@ -113,6 +116,17 @@ def _errors_by_conditional_moments(baskets: Baskets, values: Floats) -> tuple[Fl
     """The gap to conditional moments plus their own likely error, and which rows have the moments for that."""
     results, exist = match_conditional_moments(baskets)
     return np.abs(results[:, CALL] - values) + results[:, LIKELY_ERROR], exist
+
+
+def _errors_with_jumps(baskets: Baskets, calls: Prices) -> tuple[Floats, Bools]:
+    """`_errors_by_conditional_moments`, but 0 in the rows that a quicker look clears."""
+    errors, checked = np.zeros(len(baskets)), np.ones(len(baskets), bool)
+    if len(rows := (~clearly_close(baskets, calls)).nonzero()[0]):
+        doubtful = baskets if len(rows) == len(baskets) else baskets.take(rows)
+        errors[rows], checked[rows] = _errors_by_conditional_moments(doubtful, calls.values[rows])
+    if not checked.all():
+        errors = np.where(checked, errors, UNCHECKED_ERROR * basket_moments(baskets, 2).deviations)
+    return errors, checked
 
 
 def _errors_by_main_factor(baskets: Baskets, values: Floats) -> Floats:

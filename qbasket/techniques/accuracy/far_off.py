@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.settlement import PARITY
 from qbasket.pricing.baskets import Baskets
@@ -25,14 +27,18 @@ def warn_if_far_off(
     remedy: Callable[[Law], str] = use_another_engine,
 ) -> None:
     """Warn of each row whose likely error, undiscounted like its call, is large. NaN warns of nothing."""
-    contracts = baskets.contracts
-    discounted = errors * contracts.discounts
-    if not (notable := discounted > FAR_OFF_NOTIONAL * baskets.notionals).any():
+    if not np.count_nonzero(large := errors > tolerated_errors(baskets, calls)):
         return
-    values = calls.values - baskets.limits[:, PARITY]
-    for row in (notable & (errors > FAR_OFF_PRICE * values)).nonzero()[0].tolist():
-        calls.warn(
-            row,
-            f"{engine} may be off by about {discounted[row]:.2g}, over {FAR_OFF_PRICE:.0%} of the price "
-            f"({reason if isinstance(reason, str) else reason(row)}); {remedy(baskets.laws.row(0))}",
-        )
+    discounted = errors * baskets.contracts.discounts
+    rows = (large & (discounted > FAR_OFF_NOTIONAL * baskets.notionals)).nonzero()[0]
+    if not len(rows):
+        return
+    share, advice = f"{FAR_OFF_PRICE:.0%}", remedy(baskets.laws.row(0))
+    for row, error in zip(rows.tolist(), discounted[rows].tolist(), strict=True):
+        why = reason if isinstance(reason, str) else reason(row)
+        calls.warn(row, f"{engine} may be off by about {error:.2g}, over {share} of the price ({why}); {advice}")
+
+
+def tolerated_errors(baskets: Baskets, calls: Prices) -> Floats:
+    """The share of each price that it may be off by, undiscounted, whatever its notional."""
+    return FAR_OFF_PRICE * (calls.values - baskets.limits[:, PARITY])

@@ -92,7 +92,7 @@ def basket_moments(baskets: Baskets, order: int, needed: int | None = None) -> M
             f"would take too long under {laws.model_name}; {use_another_engine(laws.row(0))}"
         )
     deviations, (standardised, errors) = np.full(rows, np.nan), np.full((2, rows, order + 1), np.nan)
-    existing, jump_logs = _own_jump_logs(baskets, order)
+    existing, jump_logs = own_jump_logs(baskets, order)
     if _is_compiled(laws):
         inputs = baskets.amounts, laws.covariances, jump_logs, _NO_EXTRAS, 0.0, existing
         standardised_moments(*inputs, deviations, standardised, errors)  # type: ignore[arg-type]
@@ -117,7 +117,7 @@ def term_inputs(
     """The first four arguments of the moment kernels, in slices that cover at least these rows."""
     if _is_compiled(baskets.laws):
         assert baskets.laws.covariances is not None
-        yield slice(None), (baskets.amounts, baskets.laws.covariances, _own_jump_logs(baskets, order)[1], _NO_EXTRAS)
+        yield slice(None), (baskets.amounts, baskets.laws.covariances, own_jump_logs(baskets, order)[1], _NO_EXTRAS)
     else:
         for row in rows.nonzero()[0].tolist():
             yield slice(row, row + 1), _row_inputs(baskets.row(row), order)[:4]
@@ -158,7 +158,7 @@ def _normal_moments(baskets: Baskets, order: int) -> Moments:
     return Moments(forwards, deviations, standardised, np.zeros_like(standardised), np.full(rows, order), {})
 
 
-def _own_jump_logs(baskets: Baskets, order: int) -> tuple[Ints, Floats]:
+def own_jump_logs(baskets: Baskets, order: int) -> tuple[Ints, Floats]:
     """The highest order that each row's own jumps allow, and their log-moments ``(order + 1, rows, legs)``."""
     own = [jumps for jumps in baskets.laws.jumps if isinstance(jumps, OwnJumps)]
     if not own:

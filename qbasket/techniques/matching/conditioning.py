@@ -1,5 +1,7 @@
 """A batch of calls by conditional moments, with the outcomes that have few jumps priced apart from the rest."""
 
+import functools
+
 import numpy as np
 
 from qbasket.numerics.arrays import Bools, Floats, Ints
@@ -10,6 +12,7 @@ from qbasket.processes.laws.jumps import NormalJumps
 from qbasket.techniques.gaussian.exact_calls import GaussianRows, gaussian_rows
 from qbasket.techniques.gaussian.jump_mixture import Mixture
 from qbasket.techniques.gaussian.jump_moments import busy_outcomes
+from qbasket.techniques.matching.basket_moments import own_jump_logs
 
 # Pricing each single jump apart costs the fourth power of the legs.
 MOST_LEGS_FOR_SINGLE_JUMPS = 40
@@ -32,6 +35,26 @@ def match_conditional_moments(baskets: Baskets, slopes: bool = False) -> tuple[F
     slices = np.split(np.arange(len(baskets)), range(step, len(baskets), step))
     results, exist = zip(*(_match_with_jumps(baskets.take(rows), slopes) for rows in slices), strict=True)
     return np.concatenate(results), np.concatenate(exist)
+
+
+def match_in_one_piece(baskets: Baskets) -> Floats:
+    """A rougher table for legs with jumps of their own, with no outcome priced apart. NaN without three moments."""
+    orders, logs = own_jump_logs(baskets, 3)
+    with np.errstate(all="ignore"):
+        squares, cubes = np.expm1(logs[2] - 2 * logs[1]), np.expm1(logs[3] - 3 * logs[1])
+    moments = np.concatenate([np.zeros((len(baskets), 1)), squares, cubes], axis=1)
+    results = _match(gaussian_rows(baskets), False, *(moments.take(at, axis=1) for at in _repeated_legs(baskets.legs)))
+    results[orders < 3] = np.nan
+    return results
+
+
+@functools.lru_cache(maxsize=16)
+def _repeated_legs(legs: int) -> tuple[Ints, Ints]:
+    """For pairs and triples ``i ≥ j ≥ k``: 0 if no leg repeats, ``1 + j`` if one does, and `legs` more if thrice."""
+    i, j = np.tril_indices(legs)
+    pair, k = np.nonzero(np.arange(legs) <= j[:, None])
+    repeats = (i == j)[pair].astype(int) + (j[pair] == k)
+    return (i == j) * (1 + j), (repeats > 0) * (1 + j[pair]) + (repeats == 2) * legs
 
 
 def _match(rows: GaussianRows, slopes: bool, *jumps: Floats) -> Floats:

@@ -1,6 +1,7 @@
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import qbasket as qb
@@ -165,3 +166,24 @@ def test_the_gradient_agrees_with_bumping_the_spots_and_the_strike(contract):
     deltas = [bumped(quote, "value") for quote in call.engine.process.market.spots.values()]
     assert call.delta(method="analytic").to_numpy() == pytest.approx(deltas, abs=1e-7)
     assert call.sensitivity("strike", method="analytic") == pytest.approx(bumped(call, "strike"), abs=1e-7)
+
+
+def test_a_book_of_mixed_ranks_and_troubles_prices_each_row_as_it_would_alone():
+    correlation = np.full((5, 5), 0.2) + 0.8 * np.eye(5)
+    correlation[1, 2] = correlation[2, 1] = 1
+    market = qb.MarketData(dict.fromkeys("ABCDE", 100.0), rate=0.03)
+    engine = qb.TaylorEngine(qb.BlackScholesProcess(market, [0.5, 0.1, 0.15, 0.12, 0.0], correlation))
+    held = [dict(zip(names, (1.0, -0.4, -0.5), strict=True)) for names in ("ABC", "ABD", "BCE", "DAE", "BCD", "ADE")]
+    table = qb.price_book(pd.DataFrame(held).assign(strike=8.0, expiry=1.0), engine)
+    assert table["price"].isna().tolist() == [False, False, True, False, False, False]
+    assert "needs a pivot with risk of its own" in table["error"][2]
+    for row in (0, 1, 3, 4, 5):
+        alone = engine.price(qb.BasketOption(held[row], 8.0, 1.0, engine=engine))
+        assert table["price"][row] == pytest.approx(alone.value, rel=1e-13)
+        assert all(message in table["warning"][row] for message in alone.warnings)
+
+
+def test_a_vega_across_the_step_at_a_zero_vol_warns():
+    option = spread(-0.23, (0.0, 0.11), (0.8, 0.84), 152.0, expansion_point=[0.01])
+    with pytest.warns(qb.AccuracyWarning, match="vega .* changes with the step"):
+        option.vega()

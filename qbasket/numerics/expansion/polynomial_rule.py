@@ -7,12 +7,60 @@ the smaller rule. In many it is Smolyak's combination, whose nodes each leave th
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from qbasket.numerics.arrays import Floats
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.jit.tracing import WIDTH
+
+# How many numbers a block of nodes may take.
+BLOCK_SIZE = 2**17
+
+
+class NodeBlock(NamedTuple):
+    """Some of a rule's nodes, a `Vector` at a time. A vector lists only the axes along which it is not 0."""
+
+    #: Where each vector's entries begin in `axes` and `coordinates`, and where the last one's end.
+    starts: Ints
+    axes: Ints
+    coordinates: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, parts: list[tuple[Floats, Floats]]) -> Self:
+        """From nodes and their weights. The last vector is filled with nodes of no weight."""
+        nodes, weights = map(np.concatenate, zip(*parts, strict=True))
+        spare = -len(weights) % WIDTH
+        weights = np.pad(weights, (0, spare)).reshape(-1, WIDTH)
+        vectors = np.pad(nodes, ((0, spare), (0, 0))).reshape(len(weights), WIDTH, nodes.shape[1])
+        owners, axes = np.nonzero(vectors.any(axis=1))
+        starts = np.searchsorted(owners, np.arange(len(weights) + 1))
+        return cls(starts, axes.copy(), np.ascontiguousarray(vectors[owners, :, axes]), weights)
+
+
+def node_blocks(dimensions: int, degree: int) -> Iterable[NodeBlock]:
+    """The whole rule. A small one is kept for the next call."""
+    is_small = count_nodes(dimensions, degree) * dimensions <= BLOCK_SIZE
+    return _kept_blocks(dimensions, degree) if is_small else _blocks(dimensions, degree)
+
+
+@functools.lru_cache(maxsize=32)
+def _kept_blocks(dimensions: int, degree: int) -> tuple[NodeBlock, ...]:
+    return tuple(_blocks(dimensions, degree))
+
+
+def _blocks(dimensions: int, degree: int) -> Iterator[NodeBlock]:
+    size, count, parts = max(BLOCK_SIZE // max(dimensions, degree, 1), WIDTH), 0, []
+    for part in normal_nodes(np.eye(dimensions), degree, size):
+        parts.append(part)
+        if (count := count + len(part[1])) >= size:
+            yield NodeBlock.of(parts)
+            count, parts = 0, []
+    if parts:
+        yield NodeBlock.of(parts)
 
 
 def count_nodes(dimensions: int, degree: int) -> int:

@@ -6,171 +6,117 @@ Given the other legs' ``y``, the pivot ``p`` is lognormal with log-deviation ``s
 
 where ``β`` regresses the pivot on the others and ± is the sign of ``aₚ``. The price is the mean of ``C`` once the
 law of ``y`` is moved by ``Vₚ``, to the tilted mean. The term of order n is the mean of the coefficient of ``tⁿ`` in
-``C(y* + t (y − y*))``. A series in ``t`` is an array with the coefficient of ``tⁿ`` in row n, and a column a node.
+``C(y* + t (y − y*))``.
 """
 
-import math
 from typing import Self
 
 import attrs
 import numpy as np
-from scipy.special import ndtr
 
-from qbasket.numerics.arrays import Bools, Floats
-from qbasket.numerics.expansion.polynomial_rule import count_nodes, normal_nodes
+from qbasket.interrupts import stop_if_abandoned
+from qbasket.numerics.arrays import Bools, Floats, Ints
+from qbasket.numerics.expansion.pivots import Pivots
+from qbasket.numerics.expansion.polynomial_rule import count_nodes, node_blocks
+from qbasket.numerics.expansion.power_series import add_mean_terms
 
-# A share of a leg's variance that is only rounding.
-NEGLIGIBLE = 1e-12
-# How many numbers a block of nodes may take.
-CHUNK_SIZE = 2**19
+# In the units of `series_cost`: the work between two looks for Ctrl-C.
+STRETCH = 100_000_000
 
 
-@attrs.frozen(eq=False)
-class Pivots:
-    """Each leg as the pivot, one a row. It depends on the covariance alone."""
-
-    covariance: Floats
-    #: ``β``, with 0 for the pivot itself.
-    slopes: Floats
-    #: ``s``. It is 0 for a leg that the others determine, which cannot be the pivot.
-    deviations: Floats
-    #: ``(factors, legs)``: a root of the covariance, with as many factors as its rank.
-    loadings: Floats
-
-    @classmethod
-    def of(cls, covariance: Floats) -> Self:
-        """Regress every leg on the others at once, through the pseudo-inverse of the correlation."""
-        deviations = np.sqrt(covariance.diagonal())
-        scales = np.where(deviations > 0, deviations, 1)
-        values, vectors = np.linalg.eigh(covariance / scales / scales[:, None])
-        kept = values > NEGLIGIBLE
-        free = (vectors[:, ~kept] ** 2).sum(axis=1) < NEGLIGIBLE
-        precision = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
-        own = np.where(free, precision.diagonal(), np.inf)
-        slopes = -precision * (scales / own)[:, None] / scales
-        np.fill_diagonal(slopes, 0)
-        loadings = (vectors[:, kept] * np.sqrt(values[kept])).T * deviations
-        return cls(covariance, slopes, deviations / np.sqrt(own), loadings)
-
-    @property
-    def tilted_means(self) -> Floats:
-        """The mean of ``y`` under each pivot's law."""
-        return self.covariance - self.covariance.diagonal() / 2
-
-    def ratios(self, amounts: Floats, strike: float) -> tuple[Floats, Bools]:
-        """Each pivot's q, and whether its option has time value, both at the tilted mean.
-
-        q is the deviation of ``log κ`` over ``s``. The term of order n is roughly of the size of ``qⁿ``.
-        """
-        others = amounts * np.exp(self.tilted_means)
-        np.fill_diagonal(others, 0)
-        left = strike - others.sum(axis=1)
-        gradients = others / left[:, None] + self.slopes
-        ratios = np.linalg.norm(gradients @ self.loadings.T, axis=1) / self.deviations
-        return np.where(np.isnan(ratios), np.inf, ratios), left * amounts > 0
+def series_cost(legs: int, factors: int, order: int) -> int:
+    """The work in one row's series, in units of under a nanosecond."""
+    return count_nodes(factors, order) * (order + 1) * (legs + order)
 
 
 @attrs.frozen(eq=False)
-class Expansion:
-    """``κ(y) = −Σ cₖ exp(Xₖ)``, whose exponents are Gaussian and linear in ``y − y*``.
+class Expansions:
+    """For each row, ``κ(y) = −Σ cₖ exp(Xₖ)``, whose exponents are Gaussian and linear in ``y − y*``.
 
-    There is a ``k`` for each leg, with the strike in the pivot's place.
+    There is a ``k`` for each leg, with the strike in the pivot's place. All rows have the same number of factors.
     """
 
-    pivot: int
-    #: ``s``.
-    deviation: float
-    #: Each ``cₖ`` per unit of its amount, or of minus the strike.
+    pivots: Ints
+    #: ``aₚ`` and ``s``.
+    forwards: Floats
+    deviations: Floats
+    #: ``cₖ``, and the same per unit of its amount, or of minus the strike.
+    sizes: Floats
     scales: Floats
     means: Floats
-    #: ``(factors, legs)``.
+    #: ``(rows, factors, legs)``.
     loadings: Floats
 
     @classmethod
-    def about(cls, pivots: Pivots, pivot: int, point: Floats) -> Self:
-        """The expansion about ``y* = point``, whose entry for the pivot is ignored."""
-        others, slopes = np.arange(len(point)) != pivot, pivots.slopes[pivot]
-        offsets = (pivots.tilted_means[pivot] - point) * others
-        scales = np.exp(point * others + slopes @ (offsets - pivots.covariance[pivot] / 2))
+    def about(
+        cls, regressions: Pivots, rows: Ints, pivots: Ints, points: Floats, amounts: Floats, strikes: Floats
+    ) -> Self:
+        """The expansions of some `rows` of one rank about ``y* = points``, whose entries for the pivots are ignored."""
+        pivots, points, amounts, strikes = pivots[rows], points[rows], amounts[rows], strikes[rows]
+        at, is_pivot = (rows, pivots), np.arange(amounts.shape[1]) == pivots[:, None]
+        slopes, offsets = regressions.slopes[at], (regressions.tilted_means[at] - points) * ~is_pivot
+        scales = np.exp(points * ~is_pivot + _dots(slopes, offsets - regressions.covariances[at] / 2))
+        loadings = regressions.loadings[rows, : regressions.ranks[rows[0]]]
         # The pivot's own factor moves no other leg, so turn the factors to make it the first, and drop it.
-        own = pivots.loadings[:, pivot] - pivots.loadings @ slopes
-        loadings = np.linalg.qr(own[:, None], mode="complete")[0][:, 1:].T @ pivots.loadings * others
-        means, loadings = offsets - slopes @ offsets, loadings - (loadings @ slopes)[:, None]
-        return cls(pivot, float(pivots.deviations[pivot]), scales, means, loadings)
+        loadings = _turned(loadings, _moves(loadings, is_pivot - slopes))[:, 1:] * ~is_pivot[:, None]
+        means, loadings = offsets - _dots(slopes, offsets), loadings - _moves(loadings, slopes)[:, :, None]
+        sizes = np.where(is_pivot, -strikes[:, None], amounts) * scales
+        return cls(pivots, amounts[is_pivot], regressions.deviations[at], sizes, scales, means, loadings)
 
     def cost(self, order: int) -> int:
-        """The work in `gradient_terms`, in units of a few nanoseconds."""
-        return count_nodes(len(self.loadings), order) * (order + 1) * (len(self.scales) + order)
+        """The `series_cost` of one row."""
+        return series_cost(self.sizes.shape[1], self.loadings.shape[1], order)
 
-    def has_time_value(self, amounts: Floats, strike: float) -> bool:
-        """False if the pivot is exercised for certain at ``y*``, or never, so that the series sees no option."""
-        return bool(self._sizes(amounts, strike).sum() * amounts[self.pivot] < 0)
+    @property
+    def have_time_value(self) -> Bools:
+        """False where the pivot is exercised for certain at ``y*``, or never, so that the series sees no option."""
+        return np.asarray(np.einsum("rl->r", self.sizes) * self.forwards < 0)
 
-    def along_steepest(self, amounts: Floats, strike: float) -> Self:
+    def along_steepest(self) -> Self:
         """With only the factor that moves ``κ`` most, so that every order is cheap."""
-        steepest = np.linalg.qr((self.loadings @ self._sizes(amounts, strike))[:, None])[0]
-        return attrs.evolve(self, loadings=steepest.T @ self.loadings)
+        if not self.loadings.shape[1]:
+            return self
+        return attrs.evolve(self, loadings=_turned(self.loadings, _moves(self.loadings, self.sizes))[:, :1])
 
-    def partial_sums(self, amounts: Floats, strike: float, order: int) -> Floats:
-        """The call at each order from 0."""
-        return np.cumsum(self.gradient_terms(amounts, strike, order) @ np.append(amounts, strike))
+    def partial_sums(self, order: int) -> Floats:
+        """The call at each order from 0, ``(rows, order + 1)``."""
+        terms = self._mean_terms(order, 2)
+        return np.cumsum((terms[:, 0] - terms[:, 1]) * self.forwards[:, None], axis=1)
 
-    def gradient_terms(self, amounts: Floats, strike: float, order: int) -> Floats:
-        """Row n is the gradient of the term of order n by the amounts, and last by the strike.
-
-        Each term is homogeneous of degree 1, so it is its gradient times the amounts and the strike.
-        """
-        sizes, forward = self._sizes(amounts, strike), float(amounts[self.pivot])
-        legs, optional = len(amounts), self.has_time_value(amounts, strike)
-        terms, own = np.zeros((order + 1, legs)), np.zeros(order + 1)
-        for nodes, weights in normal_nodes(self.loadings, order, max(CHUNK_SIZE // (legs * (order + 1)), 1)):
-            exponents, growth = nodes + self.means, np.ones((order + 1, *nodes.shape))
-            for n in range(1, order + 1):
-                growth[n] = growth[n - 1] * exponents / n
-            if optional:
-                first, second = _exercise_odds(growth @ sizes / -forward, self.deviation, math.copysign(1, forward))
-            else:
-                first = second = np.eye(order + 1, 1) * (forward > 0)
-            own += (first * weights).sum(axis=1)
-            second = second * weights
-            for n in range(order + 1):
-                terms[n:] += second[: order + 1 - n] @ growth[n]
-        terms *= self.scales
-        gradients = np.column_stack([terms, -terms[:, self.pivot]])
-        gradients[:, self.pivot] = own
+    def gradients(self, order: int) -> Floats:
+        """The derivatives of the call at this order by the amounts, and last by minus the strike."""
+        sums, at = self._mean_terms(order, 2 + self.sizes.shape[1]).sum(axis=2), np.arange(len(self.pivots))
+        by_legs = sums[:, 2:] * self.scales
+        gradients = np.column_stack([by_legs, by_legs[at, self.pivots]])
+        gradients[at, self.pivots] = sums[:, 0]
         return gradients
 
-    def _sizes(self, amounts: Floats, strike: float) -> Floats:
-        return np.where(np.arange(len(amounts)) == self.pivot, -strike, amounts) * self.scales
+    def _mean_terms(self, order: int, columns: int) -> Floats:
+        shares, deviations = self.sizes / -self.forwards[:, None], np.copysign(self.deviations, self.forwards)
+        inputs = [np.ascontiguousarray(array) for array in (shares, deviations, self.means, self.loadings)]
+        terms, step = np.zeros((len(shares), columns, order + 1)), max(STRETCH // self.cost(order), 1)
+        for block in node_blocks(self.loadings.shape[1], order):
+            for first in range(0, len(terms), step):
+                stop_if_abandoned()
+                some = slice(first, first + step)
+                shares, deviations, means, loadings = (array[some] for array in inputs)
+                add_mean_terms(shares, deviations, means, loadings, *block, terms[some])
+        return terms
 
 
-def _exercise_odds(moneyness: Floats, deviation: float, sign: float) -> tuple[Floats, Floats]:
-    """The series of ``N(±d₁)`` and ``N(±d₂)`` from that of ``κ / aₚ``."""
-    scores = _log(moneyness) * (-sign / deviation)
-    half = np.eye(len(scores), 1) * (sign * deviation / 2)
-    odds = _normal_cdf(np.hstack([scores + half, scores - half]))
-    return odds[:, : scores.shape[1]], odds[:, scores.shape[1] :]
+def _dots(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("rl,rl->r", first, second)[:, None])
 
 
-def _product_term(first: Floats, second: Floats, n: int) -> Floats:
-    """The coefficient of ``tⁿ`` in a product."""
-    return np.asarray(np.einsum("ij,ij->j", first[: n + 1], second[n::-1]))
+def _moves(loadings: Floats, portfolios: Floats) -> Floats:
+    """How far each factor moves a portfolio of the legs."""
+    return np.asarray(np.einsum("rfl,rl->rf", loadings, portfolios))
 
 
-def _log(series: Floats) -> Floats:
-    """By ``f (log f)' = f'``."""
-    rates = np.zeros_like(series)  # the series of t (log f)'
-    for n in range(1, len(series)):
-        rates[n] = (n * series[n] - _product_term(rates, series, n)) / series[0]
-    return np.vstack([np.log(series[0]), rates[1:] / np.arange(1, len(series))[:, None]])
-
-
-def _normal_cdf(series: Floats) -> Floats:
-    """By ``N(f)' = n(f) f'`` and ``n(f)' = −f N(f)'``."""
-    orders = np.arange(len(series))[:, None]
-    slopes, (rates, density) = series * orders, np.zeros((2, *series.shape))  # t f', t N(f)' and n(f)
-    density[0] = np.exp(-(series[0] ** 2) / 2) / math.sqrt(2 * math.pi)
-    for n in range(1, len(series)):
-        rates[n] = _product_term(slopes, density, n)
-        density[n] = -_product_term(rates, series, n) / n
-    return np.vstack([ndtr(series[0]), rates[1:] / orders[1:]])
+def _turned(loadings: Floats, directions: Floats) -> Floats:
+    """The loadings of factors whose first lies along a direction, by Householder's reflection."""
+    lengths = np.sqrt(_dots(directions, directions))
+    normals = directions / np.where(lengths > 0, lengths, 1)
+    normals[:, 0] += np.copysign(1, normals[:, 0])
+    along = np.einsum("rf,rfl->rl", normals, loadings) * (2 / _dots(normals, normals))
+    return np.asarray(loadings - normals[:, :, None] * along[:, None])

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from qbasket.numerics.arrays import Floats, Ints
-from qbasket.numerics.jit.compiler import compiled, inner
+from qbasket.numerics.jit.compiler import compiled_on_vectors, inner
 from qbasket.numerics.jit.elementary import normal_cdf, normal_pdf
+from qbasket.numerics.jit.tracing import WIDTH
+from qbasket.numerics.jit.vectors import load, repeat, total
 from qbasket.numerics.moments.polynomials import evaluate, sign_changes
 
 MOST_NEWTON_STEPS = 60
@@ -43,14 +45,14 @@ def hermite_slopes(moments: Floats, orders: Ints, strikes: Floats, matched: int)
 @functools.cache
 def _tables(matched: int) -> tuple[Floats, Floats, Floats]:
     """A Gauss rule exact for ``Jᵐ``, as its weights and ``Heⱼ`` at its nodes; and the power series of each ``Heⱼ``."""
-    nodes, weights = hermite_e.hermegauss(matched * (matched - 1) // 2 + 1)
+    nodes, weights = hermite_e.hermegauss(WIDTH * math.ceil((matched * (matched - 1) // 2 + 1) / WIDTH))
     series = np.zeros((matched, matched))
     for degree in range(matched):
         series[degree, : degree + 1] = hermite_e.herme2poly(np.eye(degree + 1)[degree])
-    return weights / weights.sum(), np.ascontiguousarray(hermite_e.hermevander(nodes, matched - 1)), series
+    return weights / weights.sum(), np.ascontiguousarray(hermite_e.hermevander(nodes, matched - 1).T), series
 
 
-@compiled
+@compiled_on_vectors
 def _fit_and_price(
     moments: Floats,
     orders: Ints,
@@ -71,7 +73,7 @@ def _fit_and_price(
             calls[row] = math.nan
 
 
-@compiled
+@compiled_on_vectors
 def _fit_and_differentiate(
     moments: Floats, orders: Ints, strikes: Floats, weights: Floats, basis: Floats, series: Floats, slopes: Floats
 ) -> None:
@@ -129,16 +131,16 @@ def _linearise(moments: Floats, weights: Floats, basis: Floats, fitted: Floats, 
     for equation in range(1, size):
         for column in range(size):
             system[equation, column] = 0.0
-    for node in range(len(weights)):
-        value = 0.0
+    for node in range(0, len(weights), WIDTH):
+        values = repeat(0.0)
         for degree in range(1, size):
-            value += fitted[degree] * basis[node, degree]
-        power = weights[node]
+            values += fitted[degree] * load(basis, degree, node)
+        powers = load(weights, node)
         for equation in range(1, size):
-            power *= value
-            system[equation, 0] += power * value
+            powers *= values
+            system[equation, 0] += total(powers * values)
             for degree in range(1, size):
-                system[equation, degree] += (equation + 1) * power * basis[node, degree]
+                system[equation, degree] += (equation + 1) * total(powers * load(basis, degree, node))
     squares = 0.0
     for equation in range(1, size):
         target = moments[equation + 1]

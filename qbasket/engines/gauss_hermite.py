@@ -70,9 +70,10 @@ class GaussHermiteEngine(BatchEngine):
             check_approximation(self.label, baskets, calls, reason)
         else:
             warn_if_far_off(self.label, baskets, calls, MARGIN * errors, reason)
-        for row in (calls.details["fit_diagnostic"] > POOR_FIT).nonzero()[0].tolist():
-            if row not in calls.warnings and row not in calls.failures:
-                calls.warn(row, self._complaint("only a poor fit to", baskets, calls, row))
+        poor = (calls.details["fit_diagnostic"] > POOR_FIT).nonzero()[0].tolist()
+        quiet = [row for row in poor if row not in calls.warnings and row not in calls.failures]
+        for row, complaint in self._complaints("only a poor fit to", baskets, calls, quiet).items():
+            calls.warn(row, complaint)
         return calls
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
@@ -109,17 +110,20 @@ class GaussHermiteEngine(BatchEngine):
         )
         retried = complete & ~good & (len(orders) > 1)
         # Very thick tails fool the diagnostic: their fit tends to the normal density, whose diagnostic is 0.
-        for row in (((diagnostics > FAILED_FIT) | (errors > 1)) & ~retried).nonzero()[0].tolist():
-            calls.fail(row, ConvergenceError(self._complaint("no density that fits", baskets, calls, row)))
+        failed = (((diagnostics > FAILED_FIT) | (errors > 1)) & ~retried).nonzero()[0].tolist()
+        for row, complaint in self._complaints("no density that fits", baskets, calls, failed).items():
+            calls.fail(row, ConvergenceError(complaint))
         errors *= moments.deviations
         if len(rows := retried.nonzero()[0]):
             better, errors[rows] = self._price_with(baskets.take(rows), orders[1:])
             calls.put_rows(rows, better)
         return calls, errors
 
-    def _complaint(self, finding: str, baskets: Baskets, calls: Prices, row: int) -> str:
-        remedy = use_another_engine(baskets.laws.row(0))
-        return f"{self.label} found {finding} the basket's moments ({_fit_summary(calls, row)}); {remedy}"
+    def _complaints(self, finding: str, baskets: Baskets, calls: Prices, rows: list[int]) -> dict[int, str]:
+        if not rows:
+            return {}
+        problem, remedy = f"{self.label} found {finding} the basket's moments", use_another_engine(baskets.laws.row(0))
+        return {row: f"{problem} ({_fit_summary(calls, row)}); {remedy}" for row in rows}
 
 
 def _fit_summary(calls: Prices, row: int) -> str:

@@ -21,7 +21,8 @@ NODES = 300
 # The support is sought in steps this long, and ends this far out or where Q has dropped by this much.
 STEP, REACH, DROP = 0.05, 12.0, 40.0
 NARROWEST = 1.0
-BISECTIONS = 40
+# Newton's method squares its error, so one step this short leaves only rounding.
+MOST_STEPS, LAST_STEP = 40, 1e-9
 # The normal density underflows beyond this many standard deviations.
 FARTHEST = 36.0
 
@@ -58,14 +59,16 @@ def _fit_and_price(
     weights: Floats,
     fits: Floats,
 ) -> None:
-    system, all_slopes = np.empty((DEGREES[-1], DEGREES[-1])), np.empty(DEGREES[-1])
-    scratch, series = np.empty((3, NODES)), np.empty(terms + 1)
+    system, all_slopes = np.empty((DEGREES[-1], DEGREES[-1])), np.empty((DEGREES[-1] + 1, DEGREES[-1]))
+    scratch, series, roots = np.empty((3, NODES)), np.empty(terms + 1), np.empty((2, terms + 1))
     points, masses, spare = scratch[0], scratch[1], scratch[2]
+    for j in range(terms + 1):  # the factors in the recurrence of hⱼ
+        roots[0, j], roots[1, j] = math.sqrt(2 / (j + 1)), math.sqrt(j / (j + 1))
     for row in range(len(strikes)):
-        fit, strike = fits[row], strikes[row]
+        fit, strike, best, support = fits[row], strikes[row], 0, (0.0, 0.0, 0.0, 0.0)
         fit[DIAGNOSTIC] = math.inf
         for degree in DEGREES:
-            slopes = all_slopes[:degree]
+            slopes = all_slopes[degree, :degree]
             if not least_degree <= degree <= orders[row] // 2 + 1 or not _solve_slopes(moments[row], system, slopes):
                 continue
             peak = _walk(slopes, 0.0, math.copysign(STEP, slopes[0]), 1.0)
@@ -73,17 +76,20 @@ def _fit_and_price(
             if not high - low >= NARROWEST:
                 continue
             _sample(slopes, peak, low, high, nodes, weights, points, masses)
-            total = _moment(points, masses, 0)
-            diagnostic = abs(_moment(points, masses, 1) / total) + abs(_moment(points, masses, 2) / total - 1)
-            if not diagnostic < fit[DIAGNOSTIC]:
-                continue
-            fit[DEGREE], fit[DIAGNOSTIC] = degree, diagnostic
-            fit[THIRD_MOMENT] = _moment(points, masses, 3) / total
-            fit[FOURTH_MOMENT] = _moment(points, masses, 4) / total
-            _expand(points, masses, spare, series)
-            fit[SERIES_CALL] = _series_call(series, strike)
+            total, first, second, third, fourth = _moments(points, masses)
+            diagnostic = abs(first / total) + abs(second / total - 1)
+            if diagnostic < fit[DIAGNOSTIC]:
+                best, support = degree, (peak, low, high, total)
+                fit[DEGREE], fit[DIAGNOSTIC] = degree, diagnostic
+                fit[THIRD_MOMENT], fit[FOURTH_MOMENT] = third / total, fourth / total
+        if best:
+            slopes, (peak, low, high, total) = all_slopes[best, :best], support
+            _sample(slopes, peak, low, high, nodes, weights, points, masses)
+            _expand(points, masses, spare, roots, series)
+            fit[SERIES_CALL] = _series_call(series, roots, strike)
             _sample(slopes, peak, clip(strike, low, high), high, nodes, weights, points, masses)
-            fit[DENSITY_CALL] = (_moment(points, masses, 1) - strike * _moment(points, masses, 0)) / total
+            exercised = _moments(points, masses)
+            fit[DENSITY_CALL] = (exercised[1] - strike * exercised[0]) / total
 
 
 @inner
@@ -119,14 +125,28 @@ def _walk(slopes: Floats, x: float, step: float, way: float) -> float:
     while abs(x + step) < REACH and change > -DROP:
         rise = step * evaluate(slopes, x + step)
         if way * rise < 0:
-            # Found exactly, so that the price is smooth in its inputs.
-            for _ in range(BISECTIONS):
-                step /= 2
-                if way * step * evaluate(slopes, x + step) >= 0:
-                    x += step
-            return x
+            return _turn(slopes, x, x + step, way * step)
         x, change = x + step, change + rise
     return math.copysign(REACH, step) if change > -DROP else x
+
+
+@inner
+def _turn(slopes: Floats, before: float, after: float, sign: float) -> float:
+    """Where ``sign Q'`` turns negative, by Newton's method within a bracket. A rough one would roughen the price."""
+    x = (before + after) / 2
+    for _ in range(MOST_STEPS):
+        slope = bend = 0.0
+        for power in range(len(slopes) - 1, -1, -1):
+            slope, bend = slope * x + slopes[power], bend * x + slope
+        before, after = (x, after) if sign * slope >= 0 else (before, x)
+        guess = x - slope / bend
+        if not (guess - before) * (guess - after) <= 0:
+            x = (before + after) / 2
+        elif abs(guess - x) < LAST_STEP:
+            return guess
+        else:
+            x = guess
+    return x
 
 
 @inner
@@ -147,23 +167,23 @@ def _sample(
 
 
 @inner
-def _moment(points: Floats, masses: Floats, power: int) -> float:
-    total = 0.0
+def _moments(points: Floats, masses: Floats) -> tuple[float, float, float, float, float]:
+    """Those of orders 0 to 4."""
+    total = first = second = third = fourth = 0.0
     for node in range(len(points)):
-        term = masses[node]
-        for _ in range(power):
-            term *= points[node]
-        total += term
-    return total
+        x, mass = points[node], masses[node]
+        total, first, second = total + mass, first + mass * x, second + mass * x**2
+        third, fourth = third + mass * x**3, fourth + mass * x**4
+    return total, first, second, third, fourth
 
 
 @inner
-def _expand(points: Floats, masses: Floats, previous: Floats, series: Floats) -> None:
+def _expand(points: Floats, masses: Floats, previous: Floats, roots: Floats, series: Floats) -> None:
     """Fill `series` with the ``aⱼ``, up to a common factor (the paper's equation 2). It uses up `masses`."""
     for node in range(len(points)):
         masses[node], previous[node] = masses[node] * normal_pdf(points[node]), 0.0
     for j in range(len(series)):
-        total, up, back = 0.0, math.sqrt(2 / (j + 1)), math.sqrt(j / (j + 1))
+        total, up, back = 0.0, roots[0, j], roots[1, j]
         for node in range(len(points)):
             total += masses[node]
             masses[node], previous[node] = up * points[node] * masses[node] - back * previous[node], masses[node]
@@ -171,7 +191,7 @@ def _expand(points: Floats, masses: Floats, previous: Floats, series: Floats) ->
 
 
 @inner
-def _series_call(series: Floats, strike: float) -> float:
+def _series_call(series: Floats, roots: Floats, strike: float) -> float:
     """The paper's equation 4, over the series' mass. For ``hⱼ n``: its height at the strike, tail and whole area."""
     k = clip(strike, -FARTHEST, FARTHEST)
     height, tail, area = normal_pdf(k), normal_cdf(-k), 1.0
@@ -179,7 +199,7 @@ def _series_call(series: Floats, strike: float) -> float:
     for j in range(len(series)):
         call += series[j] * (height + math.sqrt(2 * j) * last_tail - strike * tail)
         mass += series[j] * area
-        up, back = math.sqrt(2 / (j + 1)), math.sqrt(j / (j + 1))
+        up, back = roots[0, j], roots[1, j]
         tail, last_tail = up * height + back * last_tail, tail
         height, last_height = up * k * height - back * last_height, height
         area, last_area = back * last_area, area

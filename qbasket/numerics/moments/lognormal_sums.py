@@ -88,13 +88,30 @@ def standardised_moments(
         gross_variance = pair_factors(covariances[row], factors, pairs)
         repeat_factors(jump_logs, row, order, pairs, repeats, noises)
         _sum_terms(order, pairs, repeats, extra_logs, factors, products, ways, steps[0], steps[1], sums, sizes)
-        terms = 1.0
-        for power in range(1, order + 1):
-            terms *= (legs + power - 1) / power
-            arithmetic = dd.ROUNDING * (power + legs + math.sqrt(terms))
-            sizes[power] *= arithmetic + noises[power] + (extra_noise if power > 1 else 0.0)
-        _centre(order, sums, sizes)
-        deviations[row] = unit * _standardise(order, sums, sizes, gross_variance, moments[row], errors[row])
+        for power in range(2, order + 1):
+            noises[power] += extra_noise
+        deviations[row] = unit * finish_row(order, legs, sums, sizes, noises, gross_variance, moments[row], errors[row])
+
+
+@inner
+def finish_row(
+    order: int,
+    legs: int,
+    sums: Complexes,
+    sizes: Floats,
+    noises: Floats,
+    gross_variance: float,
+    moments: Floats,
+    errors: Floats,
+) -> float:
+    """Fill one row's moments and errors from its raw `sums` and their terms' `sizes`. Return its deviation."""
+    terms = 1.0
+    for power in range(1, order + 1):
+        terms *= (legs + power - 1) / power
+        sizes[power] *= dd.ROUNDING * (power + legs + math.sqrt(terms)) + noises[power]
+    sizes[0] = 0.0
+    _centre(order, sums, sizes)
+    return _standardise(order, sums, sizes, gross_variance, moments, errors)
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 
 from qbasket.errors import ConvergenceError, NotApplicableError, QBasketError
 from qbasket.numerics.arrays import Bools, Floats, Ints, Numbers
+from qbasket.numerics.moments.high_orders import high_moments
 from qbasket.numerics.moments.lognormal_sums import (
     EPSILON,
     MAX_ORDER,
@@ -23,6 +24,8 @@ from qbasket.processes.laws.jumps import OwnJumps
 
 # Costs are in terms of the compiled sum, each a few nanoseconds. This is the most that one row may take.
 MAX_COST = 1_500_000_000
+# From this order `MAX_COST` allows only a few legs, and eight baskets are summed at once.
+HIGH_ORDER = 10
 # The share of a moment that may be rounding error.
 TOLERATED_ROUNDING = 1e-3
 # How many numbers a law's transform is given at once.
@@ -93,7 +96,10 @@ def basket_moments(baskets: Baskets, order: int, needed: int | None = None) -> M
         )
     deviations, (standardised, errors) = np.full(rows, np.nan), np.full((2, rows, order + 1), np.nan)
     existing, jump_logs = own_jump_logs(baskets, order)
-    if _is_compiled(laws):
+    if _is_compiled(laws) and order >= HIGH_ORDER:
+        assert laws.covariances is not None
+        high_moments(baskets.amounts, laws.covariances, jump_logs, existing, deviations, standardised, errors)
+    elif _is_compiled(laws):
         inputs = baskets.amounts, laws.covariances, jump_logs, _NO_EXTRAS, 0.0, existing
         standardised_moments(*inputs, deviations, standardised, errors)  # type: ignore[arg-type]
     else:

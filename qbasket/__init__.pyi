@@ -22,14 +22,17 @@ from .engines.bachelier import BachelierEngine as BachelierEngine
 from .engines.bjerksund_stensland import BjerksundStenslandEngine as BjerksundStenslandEngine
 from .engines.catalogue import all_engines as all_engines
 from .engines.conditional_moment import ConditionalMomentEngine as ConditionalMomentEngine
+from .engines.deng_li_zhou import DengLiZhouEngine as DengLiZhouEngine
 from .engines.fourier import FourierEngine as FourierEngine
 from .engines.gauss_hermite import GaussHermiteEngine as GaussHermiteEngine
 from .engines.geometric import GeometricEngine as GeometricEngine
 from .engines.hermite import HermiteEngine as HermiteEngine
+from .engines.johnson import JohnsonEngine as JohnsonEngine
 from .engines.ju import JuEngine as JuEngine
 from .engines.kirk import KirkEngine as KirkEngine
 from .engines.levy import LevyEngine as LevyEngine
 from .engines.lower_bound import LowerBoundEngine as LowerBoundEngine
+from .engines.milevsky_posner import MilevskyPosnerEngine as MilevskyPosnerEngine
 from .engines.monte_carlo import MonteCarloEngine as MonteCarloEngine
 from .engines.quadrature import QuadratureEngine as QuadratureEngine
 from .engines.shifted_lognormal import ShiftedLognormalEngine as ShiftedLognormalEngine

@@ -49,12 +49,15 @@ BUDGETS = {
     qb.GaussHermiteEngine:        (0.8,   0.7,    0.001, 2.2,  0.28, 11,   7),
     qb.TaylorEngine:              (360,   30,     47,    2600, None, None, None),
     qb.JuEngine:                  (0.027, None,   0.001, 0.6,  None, None, None),
+    qb.JohnsonEngine:             (0.7,   0.38,   0.001, 3,    18,   6.3,  25),
     qb.ShiftedLognormalEngine:    (7,     4.2,    0.022, 3.5,  4.7,  1900, 54),
     qb.LevyEngine:                (2.6,   None,   0.05,  4.9,  43,   470,  57),
+    qb.MilevskyPosnerEngine:      (27,    None,   0.14,  390,  28,   270,  260),
     qb.GeometricEngine:           (1.2,   None,   0.48,  41,   None, None, None),
     qb.BachelierEngine:           (45,    38,     0.24,  520,  67,   730,  240),
     qb.KirkEngine:                (19,    0.17,   None,  None, None, None, None),
     qb.BjerksundStenslandEngine:  (1.5,   0.0005, None,  None, None, None, None),
+    qb.DengLiZhouEngine:          (2.6,   0.0005, 0.05,  4.9,  None, None, None),
 }
 # fmt: on
 
@@ -71,10 +74,13 @@ REFUSALS = {
     qb.GaussHermiteEngine: NO_FOURTH_MOMENT | {"leccadito-up-jumps", "caldana-2", "caldana-6"},
     qb.TaylorEngine: NOT_LOGNORMAL,
     qb.JuEngine: NOT_LOGNORMAL | SIGNED,
+    qb.JohnsonEngine: NO_FOURTH_MOMENT,
     qb.LevyEngine: SIGNED,
+    qb.MilevskyPosnerEngine: SIGNED,
     qb.GeometricEngine: NOT_LOGNORMAL | SIGNED,
     qb.KirkEngine: NOT_A_LOGNORMAL_SPREAD,
     qb.BjerksundStenslandEngine: NOT_A_LOGNORMAL_SPREAD,
+    qb.DengLiZhouEngine: NOT_LOGNORMAL,
 }
 
 

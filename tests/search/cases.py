@@ -46,18 +46,23 @@ APPROXIMATIONS = (
     qb.GaussHermiteEngine,
     qb.TaylorEngine,
     qb.JuEngine,
+    qb.JohnsonEngine,
     qb.ShiftedLognormalEngine,
     qb.LevyEngine,
+    qb.MilevskyPosnerEngine,
     qb.GeometricEngine,
     qb.BachelierEngine,
     qb.KirkEngine,
+    qb.DengLiZhouEngine,
 )
 #: Approximations that treat a basket and its opposite alike, to within ASYMMETRY of the gross amount.
 SYMMETRIC = (
     qb.HermiteEngine,
     qb.JuEngine,
+    qb.JohnsonEngine,
     qb.ShiftedLognormalEngine,
     qb.LevyEngine,
+    qb.MilevskyPosnerEngine,
     qb.GeometricEngine,
     qb.BachelierEngine,
 )

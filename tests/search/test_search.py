@@ -22,7 +22,9 @@ CLIPPED_SEEDS = {
         10002, 10013, 10014, 10015, 10020, 10039, 10047, 10055, 10070, 10075, 10078, 10083, 10088, 10097, 10098,
         10115, 10127, 10128, 10144, 10148, 10149, 10155, 10161, 10181, 10182, 10183, 10184, 10186, 10203,
     ],
+    "DengLiZhouEngine": [10028, 10115, 10177],
     "GaussHermiteEngine": [10057, 10058, 10099, 10109, 10114, 10117, 10143, 10146, 10154, 10176, 10188],
+    "JohnsonEngine": [10039, 10161],
     "JuEngine": [10020],
     "MonteCarloEngine": [10182],  # it warns of a heavy tail, and gives no error estimate
     "ShiftedLognormalEngine": [10014, 10161],
@@ -33,7 +35,7 @@ CLIPPED_SEEDS = {
 
 @pytest.mark.slow
 def test_wild_options_get_a_sound_price_or_one_of_our_errors():
-    outcomes = list(search(3000, first_seed=10_000))
+    outcomes = list(search(3642, first_seed=10_000))
     assert [outcome for outcome in outcomes if outcome.verdict.startswith("FAULT")] == []
     assert len({outcome.engine for outcome in outcomes}) == len(ENGINES)
     clipped = {(outcome.engine, outcome.seed) for outcome in outcomes if outcome.clipped}

@@ -25,6 +25,13 @@ def lognormal_spread(skewness: float) -> float:
 
 
 @inlined
+def lognormal_deviation(v: float) -> float:
+    """That of the logarithm of a lognormal with mean 1 and variance `v`."""
+    # A small variance would lose its digits when added to 1.
+    return math.sqrt(log(1 + v) if v > 1e-4 else v * (1 - v * (1 / 2 - v / 3)))
+
+
+@inlined
 def time_value(mean: float, deviation: float, skewness: float) -> float:
     """``E[max(X, 0)] − max(E[X], 0)``, which is the same for ``X`` and ``−X``."""
     return time_value_slopes(mean, deviation, skewness)[0]  # the compiler drops what is not used
@@ -34,8 +41,7 @@ def time_value(mean: float, deviation: float, skewness: float) -> float:
 def time_value_slopes(mean: float, deviation: float, skewness: float) -> tuple[float, float, float, float]:
     """The time value, and its derivatives by the mean and the two central moments in units of the deviation."""
     u = lognormal_spread(skewness)
-    # A small square would lose its digits when added to 1.
-    total_vol = math.sqrt(log(1 + u * u) if u > 0.01 else u * u * (1 - u * u * (1 / 2 - u * u / 3)))
+    total_vol = lognormal_deviation(u * u)
     # The level of L at which X is 0. Below 0, X never is.
     strike = clip(1 - math.copysign(u, skewness) * mean / deviation, 1e-300, 1e300)
     d = 0.5 * total_vol - log(strike) / total_vol

@@ -55,7 +55,7 @@ def test_the_table_fits_the_terminal_with_a_line_an_engine(columns, monkeypatch)
     assert max(map(len, repr(table).splitlines())) <= columns
     assert len(numbers.splitlines()) == len(table) + 1
     assert ("error_estimate" in numbers) == (columns == 120)
-    assert numbers.count("no price") == table["value"].isna().sum() == 3
+    assert numbers.count("no price") == table["value"].isna().sum() == 4
     assert numbers.count("*") == notes.count("\n* ") == (table["note"] != "").sum()
 
 

@@ -14,6 +14,8 @@ from qbasket.techniques.matching.conditioning import match_conditional_moments
 
 # The work grows like the cube of the legs; with jumps, so does the memory.
 MOST_LEGS, MOST_LEGS_WITH_JUMPS = 1500, 200
+# The fourth moment's work grows like the fourth power of the legs.
+MOST_LEGS_FOR_KURTOSIS = 20
 NO_THIRD_MOMENT = "the jumps have no finite third moment, so none can be matched; use QuadratureEngine"
 
 
@@ -22,9 +24,9 @@ class ConditionalMomentEngine(BatchEngine):
     """A fast approximation for Black-Scholes and the jump models, and the closest of them.
 
     Given the Gaussian factor that carries most of the basket, the basket's first three moments are closed forms.
-    A shifted lognormal is matched to them, and its price is integrated over the factor. Outcomes with no jump, or
-    with one lognormal jump, are priced apart. It is weakest for long-dated spreads on few assets and for
-    jumps with exponential tails, and warns there.
+    A shifted lognormal is matched to them, and its price is integrated over the factor. On up to 20 lognormal legs,
+    the fourth moment corrects it. Outcomes with no jump, or with one lognormal jump, are priced apart. It is weakest
+    for long-dated spreads on few assets and for jumps with exponential tails, and warns there.
 
     It joins the conditioning of Caldana et al. (2016) to the moment matching of Borovkova et al. (2007).
     """
@@ -40,7 +42,10 @@ class ConditionalMomentEngine(BatchEngine):
             )
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        calls, (results, exist) = Prices.blank(len(baskets)), match_conditional_moments(baskets)
+        calls, (results, exist) = (
+            Prices.blank(len(baskets)),
+            match_conditional_moments(baskets, moments=_moments(baskets)),
+        )
         for row in (~exist).nonzero()[0].tolist():
             calls.fail(row, NotApplicableError(NO_THIRD_MOMENT))
         calls.values[:] = results[:, CALL]
@@ -52,5 +57,9 @@ class ConditionalMomentEngine(BatchEngine):
         if wanted not in ("amounts", "weights"):
             return None
         self.check_applicable(baskets)
-        results, _ = match_conditional_moments(baskets, slopes=True)
+        results, _ = match_conditional_moments(baskets, slopes=True, moments=_moments(baskets))
         return under_ceiling(baskets, results[:, 0], CallDerivatives(results[:, 1:-1], -results[:, -1]))
+
+
+def _moments(baskets: Baskets) -> int:
+    return 4 if baskets.legs <= MOST_LEGS_FOR_KURTOSIS else 3

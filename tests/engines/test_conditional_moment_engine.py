@@ -7,7 +7,7 @@ import qbasket as qb
 from qbasket.numerics.moments.shifted_lognormal import shifted_lognormal_calls
 from qbasket.techniques.gaussian.jump_moments import busy_outcomes
 from tests.reference import equicorrelated_call, merton_exchange, one_factor_call
-from tests.support import basket_option
+from tests.support import IGNORE_FAR_OFF, basket_option
 
 MARKET = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)
 
@@ -36,6 +36,44 @@ def test_no_skew_is_the_normal_formula_and_no_variance_the_payoff():
 def test_like_assets_agree_with_a_convolution(assets, error):
     option = matched([1] * assets, 0.3, 0.4, [1 / assets] * assets, 1.05)
     assert option.npv() == pytest.approx(equicorrelated_call(assets, 0.3, 0.4, 1.05), abs=error)
+
+
+def signed_terms(seed, legs, nearest, farthest):
+    """An option out of the money by between these numbers of standard deviations, and its gross notional."""
+    rng = np.random.default_rng(seed)
+    spots, vols, weights = rng.uniform(80, 130, legs), rng.uniform(0.1, 0.6, legs), rng.uniform(-1, 1, legs)
+    correlation, expiry = np.corrcoef(rng.normal(size=(legs, legs + 10))), rng.uniform(0.2, 1.5)
+    amounts, side = weights * spots, rng.choice([-1, 1])
+    deviation = np.sqrt(amounts @ np.expm1(correlation * np.outer(vols, vols) * expiry) @ amounts)
+    strike = amounts.sum() + side * rng.uniform(nearest, farthest) * deviation
+    return (spots, vols, correlation, weights, strike, expiry, "call" if side > 0 else "put"), np.abs(amounts).sum()
+
+
+@IGNORE_FAR_OFF
+@pytest.mark.slow
+def test_ten_signed_assets_are_within_a_fortieth_of_a_basis_point_at_the_median():
+    cases = [signed_terms(seed, 10, 0, 1.2) for seed in range(60)]
+    errors = [abs(matched(*terms).npv() - basket_option(*terms).npv()) / notional for terms, notional in cases]
+    assert np.median(errors) < 0.025e-4
+    assert max(errors) < 1e-4
+
+
+@IGNORE_FAR_OFF
+@pytest.mark.slow
+def test_no_signed_basket_far_out_of_the_money_is_far_off_without_a_warning():
+    for seed in range(400):
+        terms, notional = signed_terms(seed, 5, 2, 5)
+        result, exact = matched(*terms).result(), basket_option(*terms).npv()
+        assert result.warnings or abs(result.value - exact) < max(0.01 * exact, 1e-5 * notional), seed
+
+
+@IGNORE_FAR_OFF
+@pytest.mark.parametrize("seed", range(6))
+def test_the_kurtosis_is_in_the_analytic_delta(seed):
+    (spots, *terms), _ = signed_terms(seed, 2 + seed, 0, 3)
+    steps = 1e-3 * np.eye(len(spots))
+    bumped = [(matched(spots + step, *terms).npv() - matched(spots - step, *terms).npv()) / 2e-3 for step in steps]
+    assert matched(spots, *terms).delta(method="analytic").to_numpy() == pytest.approx(bumped, abs=1e-7)
 
 
 def test_one_factor_is_exact_whatever_the_roots():

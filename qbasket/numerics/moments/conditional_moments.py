@@ -1,4 +1,4 @@
-"""Calls by matching three moments of the basket given its main factor ``z``, and integrating over ``z``.
+"""Calls by matching three or four moments of the basket given its main factor ``z``, and integrating over ``z``.
 
 The conditional mean's own option is a closed form. What is integrated is the time value on top of it,
 which peaks sharply where that mean crosses the strike.
@@ -12,6 +12,16 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import allocating, compiled, inlined, inner
 from qbasket.numerics.jit.elementary import clip, exp, log, normal_pdf
+from qbasket.numerics.moments.conditional_kurtosis import (
+    EFFECT,
+    KURTOSIS,
+    SHAPE_ROWS,
+    SKEWNESS,
+    STRIKE,
+    effect_weights,
+    fourth_moments,
+    kurtosis_effects,
+)
 from qbasket.numerics.moments.shifted_lognormal import time_value
 from qbasket.numerics.quadrature.factors import MAIN, find_main_factor, load_amounts
 from qbasket.numerics.quadrature.roots import (
@@ -30,12 +40,16 @@ NODES = 2 * SIDE
 LEGENDRE = np.array(np.polynomial.legendre.leggauss(SIDE)) / 2 + [[0.5], [0.0]]
 # The peak is followed out to this many of its widths, and is taken to be no wider than the density.
 PEAK_REACH, NARROWEST_PEAK, WIDEST_PEAK = 60.0, 1e-9, 2.0
-# The rows of `Given.at_nodes`. The last is scratch space for a part of the third moment.
-Z, WEIGHT, MEAN, VARIANCE, THIRD, PARTIAL = range(6)
+# The rows of `Given.at_nodes`. TRUST is the share of the kurtosis' effect that counts, and PARTIAL is scratch space.
+Z, WEIGHT, MEAN, VARIANCE, THIRD, FOURTH, TRUST, PARTIAL = range(NODE_ROWS := 8)
+# Where the legs cancel to less than this part of their own variances, rounding spoils the kurtosis and trust fades.
+CANCELLED_VARIANCE = 3e-4
 # The columns of a table of results.
 CALL, LIKELY_ERROR, TAIL_EFFECT = range(COLUMNS := 3)
 # The likely error that the Gaussian part leaves, by the sums of `_sum_nodes`. Fitted to exact prices of random baskets.
 ERROR_PER_SKEW_EFFECT, ERROR_PER_TAIL_AND_VARIANCE, LARGEST_COUNTED_VARIANCE = 0.17, 0.0085, 3.0
+# What the fourth moment adds to that, over how far it moves the time value.
+ERROR_PER_KURTOSIS_EFFECT = 1.0
 
 
 class Given(NamedTuple):
@@ -50,8 +64,11 @@ class Given(NamedTuple):
     #: Each leg's conditional mean at each node, ``(legs, NODES)``.
     sizes: Floats
     at_nodes: Floats
-    #: Scratch space with one number a leg.
+    #: The nodes' standardised moments, as `numerics.moments.conditional_kurtosis` takes them.
+    shapes: Floats
+    #: Scratch space with one number a leg. `fourths` is empty if only three moments are matched.
     thirds: Floats
+    fourths: Floats
     #: The terms, and their sums over the exercise set, as `numerics.quadrature.roots` takes them.
     block: Floats
     sums: Floats
@@ -67,7 +84,7 @@ class Peak(NamedTuple):
 
 
 @allocating
-def given_space(legs: int, factors: Floats) -> Given:
+def given_space(legs: int, factors: Floats, moments: int) -> Given:
     """Room for options of this many legs."""
     pairs, terms = (legs, legs), legs + 1
     return Given(
@@ -76,8 +93,10 @@ def given_space(legs: int, factors: Floats) -> Given:
         gaussian=np.empty(pairs),
         total=np.empty(pairs),
         sizes=np.empty((legs, NODES)),
-        at_nodes=np.empty((6, NODES)),
+        at_nodes=np.empty((NODE_ROWS, NODES)),
+        shapes=np.empty((SHAPE_ROWS, NODES)),
         thirds=np.empty(legs),
+        fourths=np.empty(legs if moments == 4 else 0),
         block=np.empty((terms, BLOCK)),
         sums=np.empty((2, terms)),
     )
@@ -85,16 +104,22 @@ def given_space(legs: int, factors: Floats) -> Given:
 
 @compiled
 def conditional_moment_calls(
-    amounts: Floats, strikes: Floats, covariances: Floats, jump_pairs: Floats, jump_triples: Floats, results: Floats
+    amounts: Floats,
+    strikes: Floats,
+    covariances: Floats,
+    jump_pairs: Floats,
+    jump_triples: Floats,
+    moments: int,
+    results: Floats,
 ) -> None:
     """Fill `results` with each row's call, its likely error, and the time value that very thick tails would give.
 
     `jump_pairs` and `jump_triples` hold ``E[mᵢmⱼ] − 1`` and ``E[mᵢmⱼmₖ] − 1`` for the jumps' factors with mean 1,
-    in the order ``i ≥ j ≥ k``. They have no columns if there are no jumps.
+    in the order ``i ≥ j ≥ k``. They have no columns if there are no jumps, and only then may `moments` be 4, not 3.
     """
     legs = amounts.shape[1]
     factors, scratch = np.empty((1, legs + 1)), np.empty((3, legs + 1))
-    given, work = given_space(legs, factors), workspace(legs + 1)
+    given, work = given_space(legs, factors, moments), workspace(legs + 1)
     for row in range(len(strikes)):
         gross, shape = load_row(
             amounts[row], strikes[row], covariances[row], jump_pairs[row], factors, scratch, given, work
@@ -139,6 +164,8 @@ def load_moments(shape: Shape, root: int, roots: int, jump_triples: Floats, give
     peak = Peak(centre, _peak_width(centre, given) if roots else WIDEST_PEAK, low, high)
     _place_nodes(peak, given)
     _moments(jump_triples, given)
+    if len(given.fourths):
+        _load_shapes(given)
     return peak
 
 
@@ -188,6 +215,12 @@ def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple
         # Across a narrow peak the errors of a three-moment fit largely cancel.
         uncancelled = math.sqrt(load_moments(shape, root, roots, jump_triples, given, work).width)
         matched, by_skew, by_tails = _sum_nodes(given.at_nodes)
+        if len(given.fourths):
+            kurtosis_effects(given.shapes)
+            effect = sum_effects(given)
+            by_matched, by_effect = effect_weights(matched, effect)
+            matched = by_matched * matched + by_effect * effect
+            error += ERROR_PER_KURTOSIS_EFFECT * abs(effect)
         value, tail_effect = value + matched, tail_effect + uncancelled * by_tails
         error += ERROR_PER_SKEW_EFFECT * uncancelled * by_skew + ERROR_PER_TAIL_AND_VARIANCE * variance * by_tails
     return value, error, tail_effect
@@ -207,6 +240,17 @@ def _sum_nodes(nodes: Floats) -> tuple[float, float, float]:
         by_skew += nodes[WEIGHT, n] * abs(matched - time_value(mean, deviation, 0.0))
         by_tails += nodes[WEIGHT, n] * deviation**3 / max(deviation**2 + mean**2, 1e-300)
     return value, by_skew, by_tails
+
+
+@inner
+def sum_effects(given: Given) -> float:
+    """The integral of the kurtosis' effect on the time value."""
+    total = 0.0
+    for n in range(NODES):
+        deviation = math.sqrt(max(given.at_nodes[VARIANCE, n], 0.0))
+        if given.shapes[EFFECT, n]:  # a node whose moments overflowed has none
+            total += given.at_nodes[WEIGHT, n] * given.at_nodes[TRUST, n] * deviation * given.shapes[EFFECT, n]
+    return total
 
 
 @inner
@@ -257,6 +301,34 @@ def _moments(jump_triples: Floats, given: Given) -> None:
                 pair = sizes[i, n] * sizes[j, n]
                 nodes[VARIANCE, n] += second * pair
                 nodes[THIRD, n] += pair * nodes[PARTIAL, n]
+
+
+@inner
+def _load_shapes(given: Given) -> None:
+    """Find the fourth central moment at each node, and standardise the moments."""
+    sizes, nodes, shapes = given.sizes, given.at_nodes, given.shapes
+    for n in range(NODES):
+        nodes[FOURTH, n] = nodes[TRUST, n] = 0.0
+    for i in range(len(sizes)):
+        for n in range(NODES):
+            nodes[TRUST, n] += CANCELLED_VARIANCE * given.gaussian[i, i] * sizes[i, n] ** 2
+        for j in range(i + 1):
+            third_moments(i, j, given.fourths[:0], given)
+            for k in range(j + 1):
+                fourth_moments(i, j, k, given.thirds[k], given.gaussian, given.fourths)
+                for n in range(NODES):
+                    nodes[PARTIAL, n] = 0.0
+                for last in range(k + 1):
+                    fourth = given.fourths[last]
+                    for n in range(NODES):
+                        nodes[PARTIAL, n] += fourth * sizes[last, n]
+                for n in range(NODES):
+                    nodes[FOURTH, n] += sizes[i, n] * sizes[j, n] * sizes[k, n] * nodes[PARTIAL, n]
+    for n in range(NODES):
+        scale = 1 / math.sqrt(max(nodes[VARIANCE, n], 1e-100))
+        shapes[STRIKE, n], shapes[SKEWNESS, n] = -nodes[MEAN, n] * scale, nodes[THIRD, n] * scale**3
+        shapes[KURTOSIS, n] = nodes[FOURTH, n] * scale**4
+        nodes[TRUST, n] = 1 / (1 + (nodes[TRUST, n] * scale**2) ** 2)
 
 
 @inlined

@@ -13,6 +13,15 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import compiled, inner
 from qbasket.numerics.jit.elementary import normal_cdf, normal_pdf
+from qbasket.numerics.moments.conditional_kurtosis import (
+    EFFECT,
+    KURTOSIS,
+    SKEWNESS,
+    STRIKE,
+    effect_slopes,
+    effect_weights,
+    fourth_moments,
+)
 from qbasket.numerics.moments.conditional_moments import (
     LEGENDRE,
     MEAN,
@@ -21,6 +30,7 @@ from qbasket.numerics.moments.conditional_moments import (
     PEAK_REACH,
     SIDE,
     THIRD,
+    TRUST,
     VARIANCE,
     WEIGHT,
     WIDEST_PEAK,
@@ -34,6 +44,7 @@ from qbasket.numerics.moments.conditional_moments import (
     orderings,
     side_stretch,
     slope_and_variance,
+    sum_effects,
     third_moments,
 )
 from qbasket.numerics.moments.shifted_lognormal import time_value_slopes
@@ -53,13 +64,20 @@ VALUE, BY_Z, MEAN_SLOPE, VARIANCE_SLOPE, NOISE = range(5)
 
 @compiled
 def conditional_moment_slopes(
-    amounts: Floats, strikes: Floats, covariances: Floats, jump_pairs: Floats, jump_triples: Floats, results: Floats
+    amounts: Floats,
+    strikes: Floats,
+    covariances: Floats,
+    jump_pairs: Floats,
+    jump_triples: Floats,
+    moments: int,
+    results: Floats,
 ) -> None:
     """Fill `results` with each row's call, and then its derivative by each amount and by minus the strike."""
     legs = amounts.shape[1]
     factors, turned, scratch = np.empty((1, legs + 1)), np.empty((1, legs + 1)), np.empty((3, legs + 1))
-    given, work = given_space(legs, factors), workspace(legs + 1)
-    weights, by_node, sums = np.empty((2, 4, NODES)), np.empty((5, NODES)), np.empty((2, legs + 1))
+    given, work = given_space(legs, factors, moments), workspace(legs + 1)
+    weights, by_node, sums = np.empty((2, 5, NODES)), np.empty((5, NODES)), np.empty((2, legs + 1))
+    by_shape = np.empty((4, NODES))
     for row in range(len(strikes)):
         gross, shape = load_row(
             amounts[row], strikes[row], covariances[row], jump_pairs[row], factors, scratch, given, work
@@ -69,7 +87,10 @@ def conditional_moment_slopes(
         by_guess = 0.0
         for root in range(max(roots, 1)):
             peak = load_moments(shape, root, roots, jump_triples[row], given, work)
-            slopes[legs] += _weigh_nodes(given, weights, by_node)
+            _weigh_moments(given, weights[LOG_AMOUNT], by_node)
+            if len(given.fourths):
+                _weigh_kurtosis(given, weights[LOG_AMOUNT], by_node, by_shape)
+            slopes[legs] += _weigh_loadings(given, weights, by_node)
             _add_terms(jump_triples[row], given, weights, by_node[BY_Z], sums)
             by_guess += _follow_peak(peak, root, roots, shape, by_node, given, work, slopes, sums)
         call = 0.0
@@ -92,13 +113,9 @@ def _exercised_part(roots: int, given: Given, work: Work, slopes: Floats, sums: 
 
 
 @inner
-def _weigh_nodes(given: Given, weights: Floats, by_node: Floats) -> float:
-    """Fill what a term of each order counts for, and each node's value. Return the time value's slope in the mean.
-
-    The terms are those of central moments, whose centre moves with ``z``. Hence the slopes in ``z`` of the mean
-    and the variance among the loadings' weights.
-    """
-    sizes, nodes, by_mean = given.sizes, given.at_nodes, 0.0
+def _weigh_moments(given: Given, weights: Floats, by_node: Floats) -> None:
+    """Fill `by_node`, and row p of `weights` with the slope of each node's weighted time value in moment p."""
+    sizes, nodes = given.sizes, given.at_nodes
     mean_slopes, variance_slopes, noises = by_node[MEAN_SLOPE], by_node[VARIANCE_SLOPE], by_node[NOISE]
     for n in range(NODES):
         mean_slopes[n] = variance_slopes[n] = noises[n] = 0.0
@@ -112,29 +129,67 @@ def _weigh_nodes(given: Given, weights: Floats, by_node: Floats) -> float:
             for n in range(NODES):
                 variance_slopes[n] += rate * sizes[i, n] * sizes[j, n]
     for n in range(NODES):
-        deviation, weight, z = math.sqrt(max(nodes[VARIANCE, n], 1e-200)), nodes[WEIGHT, n], nodes[Z, n]
+        deviation, weight = math.sqrt(max(nodes[VARIANCE, n], 1e-200)), nodes[WEIGHT, n]
         value, first, second, third = time_value_slopes(nodes[MEAN, n], deviation, nodes[THIRD, n] / deviation**3)
         if not nodes[VARIANCE, n] > noises[n] + 1e-200:
             value = first = second = third = 0.0
-        first, second, third = weight * first, weight * second / deviation, weight * third / deviation**2
-        weights[LOG_AMOUNT, 1, n], weights[LOG_AMOUNT, 2, n], weights[LOG_AMOUNT, 3, n] = first, second, third
-        weights[LOADING, 1, n] = z * first - 2 * second * mean_slopes[n] - 3 * third * variance_slopes[n]
-        weights[LOADING, 2, n], weights[LOADING, 3, n] = z * second - 3 * third * mean_slopes[n], z * third
-        by_node[VALUE, n], by_node[BY_Z, n] = weight * value, first * mean_slopes[n] + second * variance_slopes[n]
-        by_mean += first
+        by_node[VALUE, n], weights[1, n], weights[2, n] = weight * value, weight * first, weight * second / deviation
+        weights[3, n], weights[4, n] = weight * third / deviation**2, 0.0
+
+
+@inner
+def _weigh_kurtosis(given: Given, weights: Floats, by_node: Floats, by_shape: Floats) -> None:
+    """Add the kurtosis' effect to what `_weigh_moments` found.
+
+    Trust moves with the variance. Its move with the legs' own variances is left out: it is slow, and the effect
+    is slight wherever trust fades.
+    """
+    nodes, shapes, matched = given.at_nodes, given.shapes, 0.0
+    effect_slopes(shapes, by_shape)
+    for n in range(NODES):
+        matched += by_node[VALUE, n]
+    by_matched, by_effect = effect_weights(matched, sum_effects(given))
+    for n in range(NODES):
+        by_node[VALUE, n] *= by_matched
+        for order in range(1, 4):
+            weights[order, n] *= by_matched
+        if shapes[EFFECT, n] and nodes[VARIANCE, n] > by_node[NOISE, n] + 1e-100:
+            deviation, weight = math.sqrt(nodes[VARIANCE, n]), by_effect * nodes[WEIGHT, n] * nodes[TRUST, n]
+            by_deviation = shapes[EFFECT, n] * (5 - 4 * nodes[TRUST, n]) - shapes[STRIKE, n] * by_shape[STRIKE, n]
+            by_deviation -= 3 * shapes[SKEWNESS, n] * by_shape[SKEWNESS, n]
+            by_deviation -= 4 * shapes[KURTOSIS, n] * by_shape[KURTOSIS, n]
+            by_node[VALUE, n] += weight * deviation * shapes[EFFECT, n]
+            weights[1, n] -= weight * by_shape[STRIKE, n]
+            weights[2, n] += weight * by_deviation / (2 * deviation)
+            weights[3, n] += weight * by_shape[SKEWNESS, n] / deviation**2
+            weights[4, n] = weight * by_shape[KURTOSIS, n] / deviation**3
+
+
+@inner
+def _weigh_loadings(given: Given, weights: Floats, by_node: Floats) -> float:
+    """Fill what a term of each order counts for in the slopes by the loadings. Return the slope in the mean.
+
+    The terms are those of central moments, whose centre moves with ``z``. Hence the slopes in ``z`` of the mean
+    and the variance among these weights. `_add_terms` finds that of the third moment, and adds it.
+    """
+    by_moment, by_mean = weights[LOG_AMOUNT], 0.0
+    for n in range(NODES):
+        z, mean_slope, variance_slope = given.at_nodes[Z, n], by_node[MEAN_SLOPE, n], by_node[VARIANCE_SLOPE, n]
+        for order in range(1, 4):
+            weights[LOADING, order, n] = z * by_moment[order, n] - (order + 1) * by_moment[order + 1, n] * mean_slope
+        weights[LOADING, 1, n] -= 3 * by_moment[3, n] * variance_slope
+        weights[LOADING, 1, n] -= 12 * by_moment[4, n] * given.at_nodes[VARIANCE, n] * mean_slope
+        weights[LOADING, 4, n] = z * by_moment[4, n]
+        by_node[BY_Z, n] = by_moment[1, n] * mean_slope + by_moment[2, n] * variance_slope
+        by_mean += by_moment[1, n]
     return by_mean
 
 
 @inner
 def _add_terms(jump_triples: Floats, given: Given, weights: Floats, by_z: Floats, sums: Floats) -> None:
-    """Add each term of the first three moments to the derivatives by its legs, and those of the third to `by_z`."""
+    """Add each term of the moments to the derivatives by its legs, and those beyond the second moment to `by_z`."""
     sizes, loadings, triple = given.sizes, given.loadings, 0
     for i in range(len(sizes)):
-        level = slope = 0.0
-        for n in range(NODES):
-            level += weights[LOG_AMOUNT, 1, n] * sizes[i, n]
-            slope += weights[LOADING, 1, n] * sizes[i, n]
-        _credit((i,), 1.0, level, slope, loadings, sums)
         for j in range(i + 1):
             level = slope = 0.0
             for n in range(NODES):
@@ -152,7 +207,32 @@ def _add_terms(jump_triples: Floats, given: Given, weights: Floats, by_z: Floats
                     level += weights[LOG_AMOUNT, 3, n] * product
                     slope += weights[LOADING, 3, n] * product
                     by_z[n] += weights[LOG_AMOUNT, 3, n] * product * rate
+                    weights[LOADING, 1, n] -= 4 * weights[LOG_AMOUNT, 4, n] * product * rate
                 _credit((i, j, k), moment, level, slope, loadings, sums)
+                if len(given.fourths):
+                    _add_fourth_terms(i, j, k, given, weights, by_z, sums)
+    for i in range(len(sizes)):
+        level = slope = 0.0
+        for n in range(NODES):
+            level += weights[LOG_AMOUNT, 1, n] * sizes[i, n]
+            slope += weights[LOADING, 1, n] * sizes[i, n]
+        _credit((i,), 1.0, level, slope, loadings, sums)
+
+
+@inner
+def _add_fourth_terms(i: int, j: int, k: int, given: Given, weights: Floats, by_z: Floats, sums: Floats) -> None:
+    """Those that start with these three legs."""
+    sizes, loadings = given.sizes, given.loadings
+    fourth_moments(i, j, k, given.thirds[k], given.gaussian, given.fourths)
+    for last in range(k + 1):
+        moment = given.fourths[last]
+        level, slope, rate = 0.0, 0.0, moment * (loadings[i] + loadings[j] + loadings[k] + loadings[last])
+        for n in range(NODES):
+            product = sizes[i, n] * sizes[j, n] * sizes[k, n] * sizes[last, n]
+            level += weights[LOG_AMOUNT, 4, n] * product
+            slope += weights[LOADING, 4, n] * product
+            by_z[n] += weights[LOG_AMOUNT, 4, n] * product * rate
+        _credit((i, j, k, last), moment, level, slope, loadings, sums)
 
 
 @inner

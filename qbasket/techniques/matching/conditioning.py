@@ -22,13 +22,13 @@ SLICE_SIZE = 2**21
 ERROR_PER_TAIL_EFFECT = 0.035
 
 
-def match_conditional_moments(baskets: Baskets, slopes: bool = False) -> tuple[Floats, Bools]:
+def match_conditional_moments(baskets: Baskets, slopes: bool = False, moments: int = 3) -> tuple[Floats, Bools]:
     """The table of `conditional_moment_calls`, or with `slopes` that of `conditional_moment_slopes`.
 
-    Also which rows have three moments. The others are NaN.
+    Also which rows have three moments. The others are NaN. With jumps, three are matched whatever `moments` is.
     """
     if not baskets.laws.jumps:
-        return _match(gaussian_rows(baskets), slopes), np.ones(len(baskets), bool)
+        return _match(gaussian_rows(baskets), slopes, moments), np.ones(len(baskets), bool)
     step = max(SLICE_SIZE // baskets.legs**3, 1)
     if len(baskets) <= step:
         return _match_with_jumps(baskets, slopes)
@@ -43,7 +43,9 @@ def match_in_one_piece(baskets: Baskets) -> Floats:
     with np.errstate(all="ignore"):
         squares, cubes = np.expm1(logs[2] - 2 * logs[1]), np.expm1(logs[3] - 3 * logs[1])
     moments = np.concatenate([np.zeros((len(baskets), 1)), squares, cubes], axis=1)
-    results = _match(gaussian_rows(baskets), False, *(moments.take(at, axis=1) for at in _repeated_legs(baskets.legs)))
+    results = _match(
+        gaussian_rows(baskets), False, 3, *(moments.take(at, axis=1) for at in _repeated_legs(baskets.legs))
+    )
     results[orders < 3] = np.nan
     return results
 
@@ -57,14 +59,14 @@ def _repeated_legs(legs: int) -> tuple[Ints, Ints]:
     return (i == j) * (1 + j), (repeats > 0) * (1 + j[pair]) + (repeats == 2) * legs
 
 
-def _match(rows: GaussianRows, slopes: bool, *jumps: Floats) -> Floats:
+def _match(rows: GaussianRows, slopes: bool, moments: int, *jumps: Floats) -> Floats:
     count, legs = rows.amounts.shape
     results, (pairs, triples) = (
         np.empty((count, legs + 2 if slopes else COLUMNS)),
         jumps or np.empty((2, count, 0)),
     )
     kernel = conditional_moment_slopes if slopes else conditional_moment_calls
-    kernel(rows.amounts, rows.strikes, rows.covariances, pairs, triples, results)
+    kernel(rows.amounts, rows.strikes, rows.covariances, pairs, triples, moments, results)
     return results
 
 
@@ -75,7 +77,7 @@ def _match_with_jumps(baskets: Baskets, slopes: bool) -> tuple[Floats, Bools]:
     def match(shares: GaussianRows, owners: Ints | slice, *moments: Floats) -> Floats:
         """On some outcomes, which hold these shares of their owners' amounts and strikes."""
         amounts, strikes = shares.amounts * rows.amounts[owners], shares.strikes * rows.strikes[owners]
-        results = _match(shares._replace(amounts=amounts, strikes=strikes), slopes, *moments)
+        results = _match(shares._replace(amounts=amounts, strikes=strikes), slopes, 3, *moments)
         if slopes:
             results[:, 1:] *= np.abs(shares.terms)
         return results

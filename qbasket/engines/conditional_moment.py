@@ -24,9 +24,9 @@ class ConditionalMomentEngine(BatchEngine):
     """A fast approximation for Black-Scholes and the jump models, and the closest of them.
 
     Given the Gaussian factor that carries most of the basket, the basket's first three moments are closed forms.
-    A shifted lognormal is matched to them, and its price is integrated over the factor. On up to 20 lognormal legs,
-    the fourth moment corrects it. Outcomes with no jump, or with one lognormal jump, are priced apart. It is weakest
-    for long-dated spreads on few assets and for jumps with exponential tails, and warns there.
+    A shifted lognormal is matched to them, and its price is integrated over the factor. On up to 20 lognormal legs
+    of both signs, the fourth moment corrects it. Outcomes with no jump, or with one lognormal jump, are priced apart.
+    It is weakest for long-dated spreads on few assets and for jumps with exponential tails, and warns there.
 
     It joins the conditioning of Caldana et al. (2016) to the moment matching of Borovkova et al. (2007).
     """

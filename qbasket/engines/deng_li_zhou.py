@@ -94,4 +94,4 @@ def _exercise_probabilities(sizes: Floats, covariances: Floats) -> Floats:
     series = along * (x**2 - 1) - x * (along**2 * (x**4 - 10 * x**2 + 15) + across * (x**2 - 3) + overall) / 2
     chances = ndtr(x) + series * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
     # With no variance in the normal part, exercise is certain or impossible. An overflow stays NaN.
-    return np.where(variances <= 1e-100, means > 0, chances)
+    return np.asarray(np.where(variances <= 1e-100, means > 0, chances))

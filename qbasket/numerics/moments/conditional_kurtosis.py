@@ -12,14 +12,14 @@ from qbasket.numerics.moments.johnson import johnson_time_values, lognormal_exce
 from qbasket.numerics.moments.shifted_lognormal import lognormal_spread, time_value
 
 # The rows of a table of shapes, with a column a node: the standardised strike and moments, then what follows from them.
-STRIKE, SKEWNESS, KURTOSIS, SURPLUS, SURPLUS_SIZE, EFFECT = range(SHAPE_ROWS := 6)
+STRIKE, SKEWNESS, KURTOSIS, MATCHED, SPREAD, SURPLUS, SURPLUS_SIZE, EFFECT = range(SHAPE_ROWS := 8)
 # A kurtosis above the first reflects little but the far tails, so its effect fades. Above the second none is left.
 FADING_KURTOSIS, FADED_KURTOSIS = 200.0, 1e12
 # Of the differences that give the effect's slopes, relative to 1 plus the size of what moves.
 STEP = 1e-5
 
 
-@inner
+@inlined
 def fourth_moments(i: int, j: int, k: int, third: float, pairs: Floats, fourths: Floats) -> None:
     """Fill ``fourths[n]``, for ``n ≤ k``, with ``E[(mᵢ−1)(mⱼ−1)(mₖ−1)(mₙ−1)]`` times the legs' number of orderings.
 
@@ -38,16 +38,17 @@ def fourth_moments(i: int, j: int, k: int, third: float, pairs: Floats, fourths:
 
 @inner
 def kurtosis_effects(shapes: Floats) -> None:
-    """Fill ``shapes[EFFECT]``, in standard deviations, from the first three rows."""
+    """Fill ``shapes[EFFECT]``, in deviations, from the moments and the shifted lognormal's time value, MATCHED."""
     for n in range(shapes.shape[1]):
-        matched = 3 + lognormal_excess(lognormal_spread(shapes[SKEWNESS, n]) ** 2)
+        shapes[SPREAD, n] = math.copysign(lognormal_spread(shapes[SKEWNESS, n]), shapes[SKEWNESS, n])
+        matched = 3 + lognormal_excess(shapes[SPREAD, n] ** 2)
         surplus = shapes[KURTOSIS, n] - matched
         size = matched * matched + surplus * surplus
         shapes[SURPLUS, n] = surplus / (1 + size / FADING_KURTOSIS**2) if size < FADED_KURTOSIS**2 else 0.0
         shapes[SURPLUS_SIZE, n] = abs(shapes[SURPLUS, n])
-    johnson_time_values(shapes[STRIKE], shapes[SKEWNESS], shapes[SURPLUS_SIZE], shapes[EFFECT])
+    johnson_time_values(shapes[STRIKE], shapes[SPREAD], shapes[SURPLUS_SIZE], shapes[EFFECT])
     for n in range(shapes.shape[1]):
-        change = shapes[EFFECT, n] - time_value(-shapes[STRIKE, n], 1.0, shapes[SKEWNESS, n])
+        change = shapes[EFFECT, n] - shapes[MATCHED, n]
         shapes[EFFECT, n] = math.copysign(1.0, shapes[SURPLUS, n]) * change if shapes[SURPLUS, n] else 0.0
 
 
@@ -61,10 +62,17 @@ def effect_slopes(shapes: Floats, slopes: Floats) -> None:
         for side in range(-1, 2, 2):
             for n in range(len(centres)):
                 shapes[row, n] = centres[n] + side * STEP * (1 + abs(centres[n]))
-            kurtosis_effects(shapes)
+            _match_afresh(shapes)
             for n in range(len(centres)):
                 slopes[row, n] += side * shapes[EFFECT, n] / (2 * STEP * (1 + abs(centres[n])))
                 shapes[row, n] = centres[n]
+    _match_afresh(shapes)
+
+
+@inner
+def _match_afresh(shapes: Floats) -> None:
+    for n in range(shapes.shape[1]):
+        shapes[MATCHED, n] = time_value(-shapes[STRIKE, n], 1.0, shapes[SKEWNESS, n])
     kurtosis_effects(shapes)
 
 

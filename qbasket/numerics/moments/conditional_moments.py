@@ -15,6 +15,7 @@ from qbasket.numerics.jit.elementary import clip, exp, log, normal_pdf
 from qbasket.numerics.moments.conditional_kurtosis import (
     EFFECT,
     KURTOSIS,
+    MATCHED,
     SHAPE_ROWS,
     SKEWNESS,
     STRIKE,
@@ -164,9 +165,18 @@ def load_moments(shape: Shape, root: int, roots: int, jump_triples: Floats, give
     peak = Peak(centre, _peak_width(centre, given) if roots else WIDEST_PEAK, low, high)
     _place_nodes(peak, given)
     _moments(jump_triples, given)
-    if len(given.fourths):
+    if matches_kurtosis(given):
         _load_shapes(given)
     return peak
+
+
+@inner
+def matches_kurtosis(given: Given) -> bool:
+    """Only where the legs have both signs. Legs of one sign have one thick tail, which three moments fit closely."""
+    has_long = has_short = False
+    for k in range(len(given.fourths)):
+        has_long, has_short = has_long or given.amounts[k] > 0, has_short or given.amounts[k] < 0
+    return has_long and has_short
 
 
 @inner
@@ -214,8 +224,8 @@ def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple
     for root in range(max(roots, 1)):
         # Across a narrow peak the errors of a three-moment fit largely cancel.
         uncancelled = math.sqrt(load_moments(shape, root, roots, jump_triples, given, work).width)
-        matched, by_skew, by_tails = _sum_nodes(given.at_nodes)
-        if len(given.fourths):
+        matched, by_skew, by_tails = _sum_nodes(given.at_nodes, given.shapes[MATCHED])
+        if matches_kurtosis(given):
             kurtosis_effects(given.shapes)
             effect = sum_effects(given)
             by_matched, by_effect = effect_weights(matched, effect)
@@ -227,16 +237,17 @@ def _call(shape: Shape, jump_triples: Floats, given: Given, work: Work) -> tuple
 
 
 @inner
-def _sum_nodes(nodes: Floats) -> tuple[float, float, float]:
+def _sum_nodes(nodes: Floats, standardised: Floats) -> tuple[float, float, float]:
     """The integrals of the time value, of how far the third moment moves it, and of one that falls off as a power.
 
     Far from the strike the first two vanish together, however thick the true tails are. The third does not.
+    `standardised` is left holding each node's time value over its deviation.
     """
     value = by_skew = by_tails = 0.0
     for n in range(NODES):
         mean, deviation = nodes[MEAN, n], math.sqrt(max(nodes[VARIANCE, n], 0.0))
         matched = time_value(mean, deviation, nodes[THIRD, n] / max(deviation**3, 1e-300))
-        value += nodes[WEIGHT, n] * matched
+        value, standardised[n] = value + nodes[WEIGHT, n] * matched, matched / max(deviation, 1e-50)
         by_skew += nodes[WEIGHT, n] * abs(matched - time_value(mean, deviation, 0.0))
         by_tails += nodes[WEIGHT, n] * deviation**3 / max(deviation**2 + mean**2, 1e-300)
     return value, by_skew, by_tails
@@ -308,7 +319,7 @@ def _load_shapes(given: Given) -> None:
     """Find the fourth central moment at each node, and standardise the moments."""
     sizes, nodes, shapes = given.sizes, given.at_nodes, given.shapes
     for n in range(NODES):
-        nodes[FOURTH, n] = nodes[TRUST, n] = 0.0
+        nodes[FOURTH, n] = nodes[TRUST, n] = nodes[PARTIAL, n] = 0.0
     for i in range(len(sizes)):
         for n in range(NODES):
             nodes[TRUST, n] += CANCELLED_VARIANCE * given.gaussian[i, i] * sizes[i, n] ** 2
@@ -316,14 +327,13 @@ def _load_shapes(given: Given) -> None:
             third_moments(i, j, given.fourths[:0], given)
             for k in range(j + 1):
                 fourth_moments(i, j, k, given.thirds[k], given.gaussian, given.fourths)
-                for n in range(NODES):
-                    nodes[PARTIAL, n] = 0.0
                 for last in range(k + 1):
                     fourth = given.fourths[last]
                     for n in range(NODES):
-                        nodes[PARTIAL, n] += fourth * sizes[last, n]
-                for n in range(NODES):
-                    nodes[FOURTH, n] += sizes[i, n] * sizes[j, n] * sizes[k, n] * nodes[PARTIAL, n]
+                        nodes[PARTIAL, n] += fourth * sizes[k, n] * sizes[last, n]
+            for n in range(NODES):
+                nodes[FOURTH, n] += sizes[i, n] * sizes[j, n] * nodes[PARTIAL, n]
+                nodes[PARTIAL, n] = 0.0
     for n in range(NODES):
         scale = 1 / math.sqrt(max(nodes[VARIANCE, n], 1e-100))
         shapes[STRIKE, n], shapes[SKEWNESS, n] = -nodes[MEAN, n] * scale, nodes[THIRD, n] * scale**3

@@ -41,6 +41,7 @@ from qbasket.numerics.moments.conditional_moments import (
     load_moments,
     load_roots,
     load_row,
+    matches_kurtosis,
     orderings,
     side_stretch,
     slope_and_variance,
@@ -88,7 +89,7 @@ def conditional_moment_slopes(
         for root in range(max(roots, 1)):
             peak = load_moments(shape, root, roots, jump_triples[row], given, work)
             _weigh_moments(given, weights[LOG_AMOUNT], by_node)
-            if len(given.fourths):
+            if matches_kurtosis(given):
                 _weigh_kurtosis(given, weights[LOG_AMOUNT], by_node, by_shape)
             slopes[legs] += _weigh_loadings(given, weights, by_node)
             _add_terms(jump_triples[row], given, weights, by_node[BY_Z], sums)
@@ -188,7 +189,7 @@ def _weigh_loadings(given: Given, weights: Floats, by_node: Floats) -> float:
 @inner
 def _add_terms(jump_triples: Floats, given: Given, weights: Floats, by_z: Floats, sums: Floats) -> None:
     """Add each term of the moments to the derivatives by its legs, and those beyond the second moment to `by_z`."""
-    sizes, loadings, triple = given.sizes, given.loadings, 0
+    sizes, loadings, triple, has_fourth = given.sizes, given.loadings, 0, matches_kurtosis(given)
     for i in range(len(sizes)):
         for j in range(i + 1):
             level = slope = 0.0
@@ -209,7 +210,7 @@ def _add_terms(jump_triples: Floats, given: Given, weights: Floats, by_z: Floats
                     by_z[n] += weights[LOG_AMOUNT, 3, n] * product * rate
                     weights[LOADING, 1, n] -= 4 * weights[LOG_AMOUNT, 4, n] * product * rate
                 _credit((i, j, k), moment, level, slope, loadings, sums)
-                if len(given.fourths):
+                if has_fourth:
                     _add_fourth_terms(i, j, k, given, weights, by_z, sums)
     for i in range(len(sizes)):
         level = slope = 0.0

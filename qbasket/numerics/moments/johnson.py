@@ -17,7 +17,7 @@ from qbasket.numerics.moments.shifted_lognormal import lognormal_deviation, logn
 # Newton's steps from the symmetric law. This many reach rounding at every skewness and kurtosis.
 STEPS = 5
 # Beyond these the formulas overflow, and the time value is all but 0.
-LARGEST_SKEWNESS, LARGEST_KURTOSIS = 1e45, 1e125
+LARGEST_SPREAD, LARGEST_KURTOSIS = 1e15, 1e125
 
 
 @compiled
@@ -26,10 +26,11 @@ def johnson_calls(strikes: Floats, skewnesses: Floats, kurtoses: Floats, calls: 
 
     A kurtosis below the shifted lognormal's is raised to it.
     """
-    surpluses = np.empty(len(calls))
+    spreads, surpluses = np.empty(len(calls)), np.empty(len(calls))
     for row in range(len(calls)):
-        surpluses[row] = max(kurtoses[row] - 3 - lognormal_excess(lognormal_spread(skewnesses[row]) ** 2), 0.0)
-    johnson_time_values(strikes, skewnesses, surpluses, calls)
+        spreads[row] = math.copysign(min(lognormal_spread(skewnesses[row]), LARGEST_SPREAD), skewnesses[row])
+        surpluses[row] = clip(kurtoses[row] - 3 - lognormal_excess(spreads[row] ** 2), 0.0, LARGEST_KURTOSIS)
+    johnson_time_values(strikes, spreads, surpluses, calls)
     for row in range(len(calls)):
         calls[row] += max(-strikes[row], 0.0)
 
@@ -41,13 +42,15 @@ def lognormal_excess(v: float) -> float:
 
 
 @inner
-def johnson_time_values(strikes: Floats, skewnesses: Floats, surpluses: Floats, values: Floats) -> None:
-    """The standardised time values, where the kurtosis exceeds the shifted lognormal's by a surplus of 0 or more."""
+def johnson_time_values(strikes: Floats, spreads: Floats, surpluses: Floats, values: Floats) -> None:
+    """The standardised time values, where the kurtosis exceeds the shifted lognormal's by a surplus of 0 or more.
+
+    The `spreads` are the `lognormal_spread` of each skewness, with its sign.
+    """
     for n in range(len(values)):
-        strike, u = strikes[n], lognormal_spread(clip(skewnesses[n], -LARGEST_SKEWNESS, LARGEST_SKEWNESS))
         # The time value is the same for the reflected variable, so the skewness may be taken as positive.
-        strike = strike if skewnesses[n] >= 0 else -strike
-        values[n] = _time_value(strike, u * (3 + u * u), lognormal_excess(u * u) + min(surpluses[n], LARGEST_KURTOSIS))
+        strike, u = strikes[n] if spreads[n] > 0 else -strikes[n], abs(spreads[n])
+        values[n] = _time_value(strike, u * (3 + u * u), lognormal_excess(u * u) + surpluses[n])
 
 
 @inlined
@@ -72,7 +75,7 @@ def _fit(skewness: float, excess: float) -> tuple[float, float]:
     for _ in range(STEPS):
         m, slope = _balance(v, excess)
         size = v + 3 + m / 2
-        v -= ((v - m) * size - skewness * skewness / size) / ((1 - slope) * size + (v - m) * (2 + slope))
+        v -= ((v - m) * size * size - skewness * skewness) / (size * ((1 - slope) * size + (v - m) * (2 + slope)))
     return v, max(_balance(v, excess)[0], 0.0)
 
 
@@ -82,4 +85,5 @@ def _balance(v: float, excess: float) -> tuple[float, float]:
     scale = 1 / (6 + v * (4 + v))
     rise = 2 * (lognormal_excess(v) - excess) * scale
     root = math.sqrt(max(4 + rise, 1.0))
-    return rise / (2 + root), 2 * (1 + v + (excess + 6) * scale * (2 + v) * scale) / root
+    shared = 1 / (root * (2 + root))  # divisions are most of the cost
+    return rise * root * shared, 2 * (1 + v + (excess + 6) * scale * (2 + v) * scale) * (2 + root) * shared

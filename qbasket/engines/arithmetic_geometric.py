@@ -5,18 +5,32 @@ import math
 import attrs
 import numpy as np
 
-from qbasket.engines.lower_bound import blur_rule, inversion_warnings
+from qbasket.capabilities import has
+from qbasket.engines.lower_bound import NOTABLE_ERROR, blur_rule, inversion_warnings
 from qbasket.errors import ConvergenceError, NotApplicableError
 from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Bools, Floats, Numbers
 from qbasket.numerics.fourier.two_asset import two_asset_call
+from qbasket.numerics.half_spaces.geometric_means import (
+    ASSURED,
+    AT_STRIKE,
+    ERROR,
+    LONG,
+    LONG_GAP,
+    MEAN_COLUMNS,
+    SHIFTED,
+    SHIFTED_ERROR,
+    SHORT,
+    SHORT_GAP,
+    geometric_calls,
+)
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
 from qbasket.pricing.hooks import FixedRule
 from qbasket.pricing.prices import Prices
 from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
 from qbasket.techniques.bounds.half_space import GeometricMeans, HalfSpace
-from qbasket.techniques.gaussian.exact_calls import GaussianRows, by_product_rule
+from qbasket.techniques.gaussian.exact_calls import GaussianRows, by_product_rule, gaussian_rows
 
 # For the exact geometric spread, as a fraction of the gross notional.
 TOLERANCE = 1e-7
@@ -39,9 +53,12 @@ class ArithmeticGeometricEngine(BasketEngine):
     """
 
     needs = ("exponential",)
+    supports = ("gaussian_kernel",)
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        calls, reason = super().price_calls(baskets), "the bounds hold, but the geometric means are a poor stand-in"
+        in_kernel = has(self, "gaussian_kernel") and baskets.laws.is_gaussian
+        calls = self._price_together(baskets) if in_kernel else super().price_calls(baskets)
+        reason = "the bounds hold, but the geometric means are a poor stand-in"
         check_half_space(self.label, baskets, calls, reason, has_flat_boundary(baskets))
         return calls
 
@@ -64,6 +81,27 @@ class ArithmeticGeometricEngine(BasketEngine):
 
     def fixed_rule(self, baskets: Baskets) -> FixedRule | None:
         return blur_rule(baskets.row(0), _shifted_payoff, assured=False)
+
+    def _price_together(self, baskets: Baskets) -> Prices:
+        """What `price_call` gives under a Gaussian law. It is left with the rows that fail or warn."""
+        rows, count = gaussian_rows(baskets), len(baskets)
+        results, covariances, calls = np.zeros((count, MEAN_COLUMNS)), np.zeros((count, 2, 2)), Prices.blank(count)
+        weights = np.array(baskets.contracts.weights, float, order="C")
+        geometric_calls(rows.amounts, rows.strikes, weights, rows.covariances, results, covariances)
+        exact, errors = results[:, AT_STRIKE].copy(), results[:, ERROR].copy()
+        if len(spreads := ((results[:, LONG] > 0) & (results[:, SHORT] < 0)).nonzero()[0]):
+            means = GaussianRows(results[:, : SHORT + 1], rows.strikes, covariances, rows.notionals, rows.discounts)
+            found, _ = by_product_rule(GaussianRows(*(column[spreads] for column in means)), TOLERANCE)
+            exact[spreads], errors[spreads] = found.values, found.errors
+        calls.values[:] = np.maximum(results[:, SHIFTED], 0)
+        calls.lower_bounds[:] = np.maximum(results[:, ASSURED], 0) - results[:, SHORT_GAP]
+        calls.upper_bounds[:] = exact + errors + results[:, LONG_GAP]
+        calls.details.update(
+            long_gap=rows.discounts * results[:, LONG_GAP], short_gap=rows.discounts * results[:, SHORT_GAP]
+        )
+        errors = np.maximum(errors, np.maximum(results[:, ERROR], results[:, SHIFTED_ERROR]))
+        is_sharp = (errors <= rows.tolerances(NOTABLE_ERROR)) & np.isfinite(exact)
+        return self._price_apart(baskets, (~is_sharp).nonzero()[0].tolist(), calls)
 
 
 def _gaps(amounts: Floats, means: GeometricMeans) -> tuple[float, float]:

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 
 import attrs
+import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.checks import choice
 from qbasket.errors import QBasketError
 from qbasket.instruments.result import PricingResult
+from qbasket.numerics.half_spaces.points import ASSURED, ERROR
 from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
 from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
@@ -14,7 +17,9 @@ from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_simulation
 from qbasket.techniques.accuracy.cross_checks import check_half_space, has_flat_boundary
 from qbasket.techniques.approximate_slopes import row_by_row
+from qbasket.techniques.bounds.compiled_rows import CompiledBounds, is_compiled
 from qbasket.techniques.bounds.half_space import DIRECTIONS, HalfSpace, best_lower_bound, lower_bound_slopes
+from qbasket.techniques.bounds.named_directions import NamedDirections
 
 # As a fraction of the gross notional: a numerical error worth a warning.
 NOTABLE_ERROR = 1e-5
@@ -74,9 +79,11 @@ class LowerBoundEngine(BasketEngine):
     direction: str = attrs.field(default="optimal", converter=_direction)
 
     needs = ("exponential",)
+    supports = ("gaussian_kernel", "normal_jump_kernel")
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        calls, optimal = super().price_calls(baskets), self.direction == "optimal"
+        in_kernel, optimal = has(self, "gaussian_kernel") and is_compiled(baskets.laws), self.direction == "optimal"
+        calls = self._price_together(baskets) if in_kernel else super().price_calls(baskets)
         exact = has_flat_boundary(baskets) & (optimal or baskets.legs == 1)
         check_half_space(self.label, baskets, calls, "the bound holds, but is loose", exact, optimal)
         return calls
@@ -97,5 +104,21 @@ class LowerBoundEngine(BasketEngine):
 
     def differentiate_calls(self, baskets: Baskets, wanted: Wanted) -> CallDerivatives | None:
         if wanted == "amounts" or (wanted == "weights" and self.direction != "weights"):
+            if is_compiled(baskets.laws) and (bounds := CompiledBounds.of(baskets, self.direction)).found.all():
+                slopes = bounds.slopes(baskets.amounts, self.direction)
+                return CallDerivatives(slopes[:, :-1], -slopes[:, -1])
             return row_by_row(baskets, lambda basket: lower_bound_slopes(basket, self.direction))
         return None
+
+    def _price_together(self, baskets: Baskets) -> Prices:
+        """What `price_call` gives, which is left with the rows whose inversion is slow or rough."""
+        bounds, calls, laws = CompiledBounds.of(baskets, self.direction), Prices.blank(len(baskets)), baskets.laws
+        calls.values[:] = calls.lower_bounds[:] = bounds.number(ASSURED)
+        errors, names = baskets.contracts.discounts * bounds.number(ERROR), baskets.contracts.model.market.assets
+        calls.details.update(
+            direction=NamedDirections(names, laws.assets, laws.leg_times, bounds.directions.copy()),
+            exercise_probability=np.minimum(np.maximum(bounds.probabilities[:, -1], 0), 1),
+            numerical_error=errors,
+        )
+        is_sharp = bounds.found & (errors <= NOTABLE_ERROR * baskets.notionals)
+        return self._price_apart(baskets, (~is_sharp).nonzero()[0].tolist(), calls)

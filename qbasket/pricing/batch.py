@@ -1,6 +1,6 @@
 """Base classes for engines that write only their method, and inherit everything around it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import ClassVar
 
 import attrs
@@ -100,8 +100,10 @@ class BasketEngine(BatchEngine):
         raise NotImplementedError(f"{type(self).__name__} must define price_call(basket)")
 
     def price_calls(self, baskets: Baskets) -> Prices:
-        calls = Prices.blank(len(baskets))
-        for row in range(len(baskets)):
+        return self._price_apart(baskets, range(len(baskets)), Prices.blank(len(baskets)))
+
+    def _price_apart(self, baskets: Baskets, rows: Iterable[int], calls: Prices) -> Prices:
+        for row in rows:
             stop_if_abandoned()
             try:
                 calls.put(row, self.price_call(baskets.row(row)))

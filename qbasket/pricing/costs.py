@@ -15,6 +15,8 @@ IN_A_KERNEL, IN_PYTHON, BY_TRANSFORM, BY_SIMULATION = 2e-5, 2e-3, 2e-2, 1.0
 QUICK_LEGS, LEGS_IN_PYTHON = 5, 30
 # The seconds for each leg of an average on a few assets, in a kernel.
 PER_FIXING = 2e-6
+# The seconds for each leg of a bound whose transform is compiled.
+PER_TRANSFORMED_LEG = 4e-5
 
 
 def row_seconds(engine: Pricer, rows: Rows) -> float:
@@ -33,7 +35,11 @@ def row_seconds(engine: Pricer, rows: Rows) -> float:
             return IN_A_KERNEL * 10.0 ** (legs - 1)  # a sum over every leg's number of jumps
         return BY_SIMULATION if legs > 2 else BY_TRANSFORM
     if has(engine, "row_by_row"):
-        return plain
+        kinds = _kinds_of_jumps(engine, rows.assets) if has(engine, "gaussian_kernel") else {Jumps}
+        if kinds == {NormalJumps} and has(engine, "normal_jump_kernel") and not rows.spans_dates:
+            return min(PER_TRANSFORMED_LEG * legs, plain)
+        if kinds:
+            return plain
     if rows.spans_dates and rows.quoted.shape[1] <= QUICK_LEGS:
         return max(PER_FIXING * legs, IN_A_KERNEL)
     return IN_A_KERNEL if legs <= QUICK_LEGS else plain

@@ -42,6 +42,8 @@ SUPPORTS = {
     # It loops over its rows in Python, so a book is best cut into small chunks.
     "row_by_row": Capability(),
     "analytic_greek": Capability(hook="analytic_greek"),
+    # It loops only under laws other than the Gaussian. The second adds those with each leg's own normal jumps.
+    **dict.fromkeys(("gaussian_kernel", "normal_jump_kernel"), Capability(PRICING)),
     # A hook describes the price that it was written with.
     **{hook: Capability(PRICING[1:], hook) for hook in ("differentiate_calls", "fixed_rule")},
 }

@@ -4,7 +4,6 @@
 mean 1, so it is worth its amount times the probability of the set under the measure that the variable defines.
 """
 
-import abc
 import math
 from collections.abc import Callable
 from typing import Self
@@ -16,6 +15,8 @@ from scipy.special import ndtr
 from qbasket.numerics.arrays import Complexes, Floats
 from qbasket.numerics.fourier.transforms import ROUNDING
 
+# For a variable of variance 1. It is halved until no log-moment at twice the damping exceeds the second number.
+DAMPING, LARGEST_LOG_MOMENT = 0.5, 6.0
 # With this many trapezoid steps to the damping, the nearest alias is scaled by exp(-10π), or 2e-14.
 STEPS_PER_DAMPING = 5
 ALIAS = math.exp(-2 * math.pi * STEPS_PER_DAMPING)
@@ -40,83 +41,23 @@ class Cut:
         value = float(amounts.sum()) if exercised else 0.0
         return cls(-math.inf if exercised else math.inf, np.full(len(amounts), float(exercised)), value, error, value)
 
-
-@attrs.frozen(eq=False)
-class Profile(abc.ABC):
-    """The value at every threshold."""
-
-    amounts: Floats
-
-    @abc.abstractmethod
-    def cut(self, x: float) -> Cut:
-        """The value at one finite threshold."""
-
-    @abc.abstractmethod
-    def densities(self, x: float) -> Floats:
-        """The density of ``X`` at `x` under each term's measure."""
-
-    @abc.abstractmethod
-    def decline(self, x: float) -> tuple[float, float]:
-        """Minus the value's first and second derivatives."""
-
-    @abc.abstractmethod
-    def scan(self) -> tuple[Floats, Floats]:
-        """An even grid of thresholds that resolves the profile, and the assured value at each."""
-
-    def best_cut(self) -> Cut:
-        """The highest assured value, the two infinite thresholds included."""
-        grid, values = self.scan()
-        peak, step = float(grid[values.argmax()]), float(grid[1] - grid[0])
-        inner, end = self.cut(self._summit(peak - step, peak + step)), Cut.trivial(self.amounts, self.amounts.sum() > 0)
-        return inner if inner.assured > end.assured else end
-
-    def _summit(self, low: float, high: float) -> float:
-        """Newton's method, bisecting when it leaves the bracket."""
-        x = (low + high) / 2
-        for _ in range(12):
-            fall, bend = self.decline(x)
-            low, high = (low, x) if fall > 0 else (x, high)
-            if bend > 0 and low <= (newton := x - fall / bend) <= high:
-                if abs(newton - x) < 1e-7:
-                    return newton
-                x = newton
-            else:
-                x = (low + high) / 2
-        return x
+    @classmethod
+    def normal(cls, amounts: Floats, means: Floats, x: float) -> Self:
+        """In closed form, for an ``X`` that is normal with these `means` under the terms' measures."""
+        probabilities = ndtr(means - x)
+        value, error = float(amounts @ probabilities), ROUNDING * float(np.abs(amounts) @ probabilities)
+        return cls(x, probabilities, value, error, value - error)
 
 
 @attrs.frozen(eq=False)
-class NormalProfile(Profile):
-    """In closed form, for an ``X`` that is normal under every measure."""
-
-    #: The mean of ``X`` under each term's measure.
-    means: Floats
-
-    def cut(self, x: float) -> Cut:
-        probabilities = ndtr(self.means - x)
-        value, error = float(self.amounts @ probabilities), ROUNDING * float(np.abs(self.amounts) @ probabilities)
-        return Cut(x, probabilities, value, error, value - error)
-
-    def densities(self, x: float) -> Floats:
-        return np.asarray(np.exp(-0.5 * (self.means - x) ** 2) / math.sqrt(2 * math.pi))
-
-    def decline(self, x: float) -> tuple[float, float]:
-        terms = self.amounts * self.densities(x)
-        return float(terms.sum()), float(terms @ (self.means - x))
-
-    def scan(self) -> tuple[Floats, Floats]:
-        grid = np.linspace(self.means.min() - 8, self.means.max() + 8, 129)
-        return grid, ndtr(self.means - grid[:, None]) @ self.amounts
-
-
-@attrs.frozen(eq=False)
-class FourierProfile(Profile):
+class FourierProfile:
     """By the trapezoid rule on ``P(X > x) = (1/π) ∫ Re[exp(-s x) E[exp(s X)] / s] du``, with ``s = damping + i u``.
 
     A transform that has not died away by the last node is multiplied by that of a narrow normal variable. That
     blurs the edge of the set into a weight between 0 and 1, which still gives a lower bound on the call.
     """
 
+    amounts: Floats
     nodes: Complexes
     #: ``(nodes, terms)``: each term's transform, times the blur's and the rule's weight.
     table: Complexes
@@ -156,6 +97,7 @@ class FourierProfile(Profile):
         return cls(amounts, nodes, table, np.asarray(table @ amounts, complex), blur, *errors)
 
     def cut(self, x: float) -> Cut:
+        """The value at one finite threshold."""
         probabilities = (self.waves(x) / self.nodes @ self.table).real
         value, error = float(self.amounts @ probabilities), float(self._error(np.array(x)))
         if not self.blur:
@@ -169,18 +111,42 @@ class FourierProfile(Profile):
         return np.exp(-x * self.nodes)
 
     def densities(self, x: float) -> Floats:
+        """The density of ``X`` at `x` under each term's measure."""
         return np.asarray((self.waves(x) @ self.table).real)
 
     def decline(self, x: float) -> tuple[float, float]:
+        """Minus the value's first and second derivatives."""
         terms = self.waves(x) * self.total
         return float(terms.sum().real), -float((terms @ self.nodes).real)
 
     def scan(self) -> tuple[Floats, Floats]:
+        """An even grid of thresholds that resolves the profile, and the assured value at each."""
         damping, step = self.nodes[0].real, self.nodes[1].imag
         points = 2 ** math.ceil(math.log2(4 * len(self.nodes)))
         grid = np.arange(-points // 2, points // 2) * (2 * math.pi / (step * points))
         sums = np.fft.fftshift(np.fft.fft(self.total / self.nodes, points).real)
         return grid, np.exp(-damping * grid) * sums - self._error(grid)
+
+    def best_cut(self) -> Cut:
+        """The highest assured value, the two infinite thresholds included."""
+        grid, values = self.scan()
+        peak, step = float(grid[values.argmax()]), float(grid[1] - grid[0])
+        inner, end = self.cut(self._summit(peak - step, peak + step)), Cut.trivial(self.amounts, self.amounts.sum() > 0)
+        return inner if inner.assured > end.assured else end
+
+    def _summit(self, low: float, high: float) -> float:
+        """Newton's method, bisecting when it leaves the bracket."""
+        x = (low + high) / 2
+        for _ in range(12):
+            fall, bend = self.decline(x)
+            low, high = (low, x) if fall > 0 else (x, high)
+            if bend > 0 and low <= (newton := x - fall / bend) <= high:
+                if abs(newton - x) < 1e-7:
+                    return newton
+                x = newton
+            else:
+                x = (low + high) / 2
+        return x
 
     def _error(self, x: Floats) -> Floats:
         growth = np.exp(-self.nodes[0].real * x)

@@ -7,6 +7,7 @@ A law holds no spots, so it outlives a change of spot.
 
 import abc
 import functools
+from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
@@ -19,6 +20,13 @@ from qbasket.numerics.quadrature.chain import Chain
 from qbasket.pickles import Storable
 from qbasket.processes.laws.jumps import Jumps
 from qbasket.processes.laws.samplers import Sampler
+
+
+def leg_names(assets: Sequence[str], positions: Ints, leg_times: Floats | None) -> tuple[str, ...]:
+    """The names of one row's legs, from those of the market's assets."""
+    if leg_times is None:
+        return tuple(assets[position] for position in positions)
+    return tuple(f"{assets[position]} at {t:.6g}" for position, t in zip(positions, leg_times, strict=True))
 
 
 @attrs.frozen(eq=False)
@@ -63,10 +71,7 @@ class Law(_OfModel, abc.ABC):
     @property
     def names(self) -> tuple[str, ...]:
         """The legs' names: their assets', with their times if those differ."""
-        assets = self._model.market.assets
-        if self.leg_times is None:
-            return tuple(assets[position] for position in self.assets)
-        return tuple(f"{assets[position]} at {t:.6g}" for position, t in zip(self.assets, self.leg_times, strict=True))
+        return leg_names(self._model.market.assets, self.assets, self.leg_times)
 
     @property
     def market_size(self) -> int:

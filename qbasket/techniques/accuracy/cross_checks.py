@@ -4,11 +4,8 @@ A cross-check decides only whether to warn. The constants are fitted to exact pr
 ``examples/benchmarks/engines.py`` scores them.
 """
 
-import contextlib
-
 import numpy as np
 
-from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.moments.conditional_moments import CALL, LIKELY_ERROR
 from qbasket.numerics.quadrature.main_factor import main_factor_calls
@@ -19,7 +16,7 @@ from qbasket.processes.laws.base import Law
 from qbasket.processes.laws.jumps import OwnJumps
 from qbasket.techniques.accuracy.far_off import Reason, tolerated_errors, warn_if_far_off
 from qbasket.techniques.accuracy.jump_screen import clearly_close
-from qbasket.techniques.bounds.half_space import best_lower_bound
+from qbasket.techniques.bounds.half_space import lower_bounds
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
 from qbasket.techniques.matching.basket_moments import basket_moments, moment_cost
 from qbasket.techniques.matching.conditioning import match_conditional_moments
@@ -87,13 +84,10 @@ def check_half_space(
         return
     # The climb to the optimum is dear on a bare transform.
     direction = "forward" if optimal or baskets.laws.covariances is None else "optimal"
-    bounds, covariances = calls.values.copy(), np.zeros((len(baskets), baskets.legs, baskets.legs))
-    for row in (np.isfinite(calls.values) & ~exact).nonzero()[0].tolist():
-        basket = baskets.row(row)
-        covariances[row] = _stand_in_covariance(basket.law)
-        with contextlib.suppress(ConvergenceError):  # the variance left still tells
-            bounds[row] = best_lower_bound(basket, direction).assured
-    _, rests, _ = _by_main_factor(baskets, covariances)
+    judged = np.isfinite(calls.values) & ~exact
+    bounds = lower_bounds(baskets, direction, judged)
+    bounds = np.where(np.isnan(bounds), calls.values, bounds)  # the variance left still tells
+    _, rests, _ = _by_main_factor(baskets, _stand_in_covariances(baskets, judged))
     if baskets.laws.covariances is None or not all(isinstance(jumps, OwnJumps) for jumps in baskets.laws.jumps):
         rests *= 1 + SHARED_REST_PER_LEG * baskets.legs
     errors = _capped(baskets, np.where(exact, 0, np.abs(bounds - calls.values) + rests))
@@ -150,6 +144,21 @@ def _errors_by_moments(baskets: Baskets, values: Floats) -> tuple[Floats, Bools]
         effects = (ERROR_PER_KURTOSIS * missed + ERROR_PER_ROOT_KURTOSIS * np.sqrt(missed)) * tail_scales(moments)
         errors = np.where(checked, np.abs(three_moment_calls(moments) - values) + effects, errors)
     return errors, checked
+
+
+def _stand_in_covariances(baskets: Baskets, wanted: Bools) -> Floats:
+    """`_stand_in_covariance` for at least the `wanted` rows. A leg's own jumps add only to its variance."""
+    laws, legs = baskets.laws, np.arange(baskets.legs)
+    own = [jumps for jumps in laws.jumps if isinstance(jumps, OwnJumps)]
+    if laws.covariances is not None and len(own) == len(laws.jumps) and baskets.legs <= MOST_STAND_IN_LEGS:
+        covariances = laws.covariances.copy()
+        for jumps in own:
+            covariances[:, legs, legs] += 4 * (jumps.drifts - 2 * jumps.log_mgf_each(np.full(1, 0.5)))
+        return covariances
+    covariances = np.zeros((len(baskets), baskets.legs, baskets.legs))
+    for row in wanted.nonzero()[0].tolist():
+        covariances[row] = _stand_in_covariance(laws.row(row))
+    return covariances
 
 
 def _stand_in_covariance(law: Law) -> Floats:

@@ -1,4 +1,4 @@
-"""The search for the half-space on which a basket less its strike is worth most."""
+"""The search for the half-space on which a basket less its strike is worth most, under any transform."""
 
 import functools
 
@@ -6,14 +6,12 @@ import attrs
 import numpy as np
 
 from qbasket.numerics.arrays import Floats
-from qbasket.numerics.fourier.profiles import FourierProfile, NormalProfile
+from qbasket.numerics.half_spaces.climb import LEAST_GAIN, MOST_STEPS
 from qbasket.techniques.bounds.projection import ExponentialSum, Projection
 
-# The climb ends when a full step would gain less than this, as a fraction of the gross amount.
-LEAST_GAIN = 1e-14
-# A gradient below this fraction of it is rounding.
+# A gradient below this fraction of the gross amount is rounding.
 FLAT = 1e-10
-MOST_STEPS, MOST_BLURRED_STEPS = 60, 10
+MOST_BLURRED_STEPS = 10
 # From a bare characteristic function, a gradient costs two inversions a leg.
 MOST_DIFFERENCED_LEGS = 10
 # What a climb may spend, in points of a transform whose cost is 1; and the fewest steps that make one worthwhile.
@@ -52,7 +50,7 @@ def _affordable_steps(terms: ExponentialSum, start: Projection) -> int:
     law, profile, legs = terms.law, start.profile, len(start.direction)
     if law.covariance is None and legs > MOST_DIFFERENCED_LEGS:
         return 0
-    if not isinstance(profile, FourierProfile):
+    if profile is None:
         return MOST_STEPS
     most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
     cost = STEP_COST_BY_PARTS if law.has_quick_tilts else (2 * legs + 1) * law.transform_cost
@@ -84,7 +82,7 @@ class _Climb:
         if here.profile is None or np.isinf(here.threshold):
             return here, True
         least_gain = LEAST_GAIN * np.abs(self.terms.amounts).sum()
-        blurred = isinstance(here.profile, FourierProfile) and here.profile.blur > 0
+        blurred = here.profile.blur > 0
         start, (gradient, ascent) = here, self.slopes(here)
         # Newton's step, if the edge of the exercise set were flat.
         length = 1 / max(here.profile.decline(here.cut.threshold)[1], least_gain)
@@ -109,12 +107,7 @@ class _Climb:
     def slopes(self, at: Projection) -> tuple[Floats, Floats]:
         """The value's gradient in the direction, and that gradient divided by the covariance."""
         law, profile, direction, x = self.terms.law, at.profile, at.direction, at.cut.threshold
-        if isinstance(profile, NormalProfile):
-            assert law.covariance is not None
-            edge = (profile.amounts * profile.densities(x))[:-1]
-            ascent = edge - (edge @ profile.means[:-1]) * direction
-            return law.covariance @ ascent, ascent
-        assert isinstance(profile, FourierProfile)
+        assert profile is not None
         weights = profile.table * profile.amounts * profile.waves(x)[:, None]
         with np.errstate(all="ignore"):
             slopes = law.tilted_gradient(profile.nodes[:, None] * direction, weights)

@@ -1,5 +1,6 @@
 """Payoffs on a half-space of the returns. Their prices are known, so they serve as bounds and as controls."""
 
+import contextlib
 import math
 
 import attrs
@@ -7,15 +8,17 @@ import numpy as np
 
 from qbasket.checks import choice
 from qbasket.errors import ConvergenceError, NotApplicableError
-from qbasket.numerics.arrays import Floats
+from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.fourier.profiles import Cut
-from qbasket.pricing.baskets import Basket
+from qbasket.numerics.half_spaces.points import ASSURED, ERROR, STATIONARY, THRESHOLD, VALUE
+from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.remedies import use_another_engine, use_simulation
 from qbasket.processes.laws.base import Law
+from qbasket.techniques.bounds.compiled_rows import STARTS, CompiledBounds, is_compiled
 from qbasket.techniques.bounds.directions import direction_gradient, optimal_projection
 from qbasket.techniques.bounds.projection import ExponentialSum, Projection, cut_at
 
-DIRECTIONS = ("optimal", "forward", "weights")
+DIRECTIONS = tuple(STARTS)
 # As a fraction of the gross amount: a number with a larger error is refused.
 LARGEST_ERROR = 1e-2
 
@@ -46,7 +49,14 @@ def best_lower_bound(basket: Basket, direction: str = "optimal") -> HalfSpace:
     """The basket less its strike, on the best half-space in a direction. The terms are the legs and then the strike."""
     _require_exponential(basket.law)
     terms, legs = ExponentialSum(basket.law, np.append(basket.amounts, -basket.strike)), len(basket.amounts)
-    if choice(direction, "direction", DIRECTIONS) == "optimal":
+    if compiled := _by_kernel(basket, choice(direction, "direction", DIRECTIONS)):
+        threshold, value, error, assured, is_stationary = (
+            float(compiled.number(column)[0]) for column in (THRESHOLD, VALUE, ERROR, ASSURED, STATIONARY)
+        )
+        cut = Cut(threshold, compiled.probabilities[0], value, error, assured)
+        payoff = _half_space(basket.law, np.eye(legs + 1, legs), terms.amounts, compiled.directions[0], threshold, cut)
+        return attrs.evolve(payoff, stationary=bool(is_stationary))
+    if direction == "optimal":
         best, stationary = optimal_projection(terms, basket.weights)
     else:
         stationary = direction == "weights"
@@ -55,11 +65,25 @@ def best_lower_bound(basket: Basket, direction: str = "optimal") -> HalfSpace:
     return attrs.evolve(payoff, stationary=stationary)
 
 
+def lower_bounds(baskets: Baskets, direction: str, wanted: Bools) -> Floats:
+    """The assured value of `best_lower_bound` for at least the `wanted` rows. It is NaN where none is found."""
+    bounds = np.full(len(baskets), np.nan)
+    if is_compiled(baskets.laws):
+        bounds[:] = CompiledBounds.of(baskets, direction).number(ASSURED)
+    for row in (wanted & ~np.isfinite(bounds)).nonzero()[0].tolist():
+        bounds[row] = np.nan
+        with contextlib.suppress(ConvergenceError):
+            bounds[row] = best_lower_bound(baskets.row(row), direction).assured
+    return bounds
+
+
 def lower_bound_slopes(basket: Basket, direction: str) -> Floats:
     """The derivatives of `best_lower_bound` by each amount and by minus the strike. NaN if its search stopped short.
 
     What is optimal may be held still. Only the direction ``"forward"`` moves with the amounts without being so.
     """
+    if compiled := _by_kernel(basket, direction):
+        return np.asarray(compiled.slopes(basket.amounts, direction)[0])
     if direction != "forward":
         payoff = best_lower_bound(basket, direction)
         assert payoff.probabilities is not None
@@ -147,6 +171,13 @@ class GeometricMeans:
                     if math.isfinite(threshold):
                         return sign * (self.powers[kept] - powers), sign * float(threshold)
         raise ConvergenceError("the geometric means underflow; give vols as fractions (0.3 for 30%)")
+
+
+def _by_kernel(basket: Basket, direction: str) -> CompiledBounds | None:
+    if not is_compiled(basket.law):
+        return None
+    compiled = CompiledBounds.of_one(basket, direction)
+    return compiled if compiled.found[0] else None
 
 
 def _exercise_set(powers: Floats, coefficient: float, strike: float) -> tuple[Floats, float]:

@@ -8,14 +8,11 @@ import numpy as np
 
 from qbasket.errors import ConvergenceError
 from qbasket.numerics.arrays import Complexes, Floats, Numbers
-from qbasket.numerics.fourier.profiles import REACH, Cut, FourierProfile, NormalProfile, Profile
+from qbasket.numerics.fourier.profiles import DAMPING, LARGEST_LOG_MOMENT, REACH, Cut, FourierProfile
+from qbasket.numerics.half_spaces.climb import LEAST_DEVIATION
 from qbasket.pricing.remedies import use_simulation
 from qbasket.processes.laws.base import Law
 
-# Per unit of Σ|direction|. Below this, a deviation is lost in the rounding of the variances that make it up.
-LEAST_DEVIATION = 1e-7
-# For a variable of variance 1. It is halved until no log-moment at twice the damping exceeds the second number.
-DAMPING, LARGEST_LOG_MOMENT = 0.5, 6.0
 MOST_NODES = 2**14
 # In deviations. By Chebyshev's inequality, what lies beyond is lost in rounding.
 FARTHEST = 1e10
@@ -52,7 +49,7 @@ class Projection:
     direction: Floats
     mean: float
     #: None if ``direction·Y`` is constant.
-    profile: Profile | None
+    profile: FourierProfile | None
     cut: Cut
 
     @classmethod
@@ -83,6 +80,10 @@ def cut_at(terms: ExponentialSum, direction: Floats, threshold: float) -> Cut:
     x = (threshold - mean) / deviation
     if abs(x) > FARTHEST:
         return Cut.trivial(terms.amounts, x < 0)
+    if terms.law.is_gaussian:
+        assert terms.law.covariance is not None
+        loadings = terms.law.covariance @ direction / deviation
+        return Cut.normal(terms.amounts, np.append(loadings, 0) if terms.powers is None else terms.powers @ loadings, x)
     # Errors grow like exp(-2 x damping), so a threshold far to the left needs less damping.
     return _profile(terms, direction / deviation, mean / deviation, min(DAMPING, 2 / max(-x, 1))).cut(x)
 
@@ -102,7 +103,7 @@ def _mean_and_deviation(law: Law, direction: Floats) -> tuple[float, float]:
     return log_value.imag / u, math.sqrt(max(-2 * log_value.real, 0)) / u
 
 
-def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> Profile:
+def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> FourierProfile:
     """Of ``direction·Y − mean``, which has variance 1."""
     law, covariance = terms.law, terms.law.covariance
     if covariance is None:
@@ -112,9 +113,6 @@ def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: flo
         )
     else:
         loadings = covariance @ direction
-        if law.is_gaussian:
-            means = np.append(loadings, 0) if terms.powers is None else terms.powers @ loadings
-            return NormalProfile(terms.amounts, means)
         # The transform of jumps can die away and come back. Only the Gaussian part keeps it down for good.
         reach = REACH / math.sqrt(max(float(direction @ loadings), 1e-30))
         most_nodes = max(2**20 // len(direction), 1024)

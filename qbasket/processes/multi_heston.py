@@ -6,7 +6,7 @@ from scipy.special import exprel
 
 from qbasket.errors import InputError
 from qbasket.numerics.affine.heston_step import step_factor
-from qbasket.numerics.affine.scalar_riccati import riccati, stays_finite
+from qbasket.numerics.affine.scalar_riccati import heston_transform, stays_finite
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
 from qbasket.processes.parameters import Array, parameter
 from qbasket.processes.stepped import SteppedProcess, steps_for
@@ -52,8 +52,8 @@ class MultiHestonFXProcess(SteppedProcess):
                 )
 
     def log_characteristic_function(self, u: Complexes, t: float) -> Complexes:
-        value, integral = riccati(*self._coefficients(1j * np.asarray(u)), self.vols_of_variance, t)
-        return np.asarray(value @ self.variances + integral @ (self.reversion_speeds * self.long_run_variances))
+        factors = np.array([getattr(self, name) for name in PER_FACTOR], float)
+        return heston_transform(1j * np.asarray(u), np.ascontiguousarray(self._exposures(), float), factors, t)
 
     def moments_exist(self, powers: Floats, t: float) -> Bools:
         finite = stays_finite(*self._coefficients(np.asarray(powers, float)), self.vols_of_variance, t)

@@ -6,14 +6,14 @@ import numpy as np
 from qbasket.errors import InputError
 from qbasket.interrupts import stop_if_abandoned
 from qbasket.market.correlation import ROUNDING
-from qbasket.numerics.affine.matrix_riccati import solve_riccati
+from qbasket.numerics.affine.matrix_riccati import wishart_transform
 from qbasket.numerics.affine.wishart_step import linear_flow, step_wishart
 from qbasket.numerics.arrays import Bools, Complexes, Floats, Numbers
 from qbasket.processes.parameters import Array, Scalar, parameter
 from qbasket.processes.stepped import SteppedProcess, steps_for
 
-# Matrix entries in one stack of the transform: few enough for its temporaries to stay in the processor's cache.
-STACK_ENTRIES = 2**12
+# Points times the cube of the assets in one call of the kernel, between which Ctrl-C is heeded.
+WORK_AT_ONCE = 2**20
 
 
 @attrs.define(eq=False)
@@ -91,19 +91,14 @@ class WishartProcess(SteppedProcess):
     def _transform(self, z: Numbers, t: float) -> tuple[Complexes, Bools]:
         """``log E[exp(z·X)]``, and for real `z` whether it met no pole."""
         size, q = len(self.covariance), self.vol_of_covariance
-        points = z.reshape(-1, size).astype(complex)
+        points = z.reshape(-1, size)
+        dynamics = self.covariance, self.reversion, self.variance_correlations @ q, 2 * q.T @ q, self.degrees_of_freedom
         values, finite = np.empty(len(points), complex), np.empty(len(points), bool)
-        length = max(STACK_ENTRIES // size**2, 16)
+        length = max(WORK_AT_ONCE // size**3, 16)
         for start in range(0, len(points), length):
             stop_if_abandoned()
             part = slice(start, start + length)
-            stack = np.ascontiguousarray(points[part].T)
-            with np.errstate(all="ignore"):  # past a pole
-                source = stack[:, None] * (stack - np.eye(size)[:, :, None]) / 2
-                linear = self.reversion[:, :, None] + (self.variance_correlations @ q)[:, None, None] * stack
-                quadratic = (2 * q.T @ q)[:, :, None] + np.zeros_like(source)
-                value, integral, finite[part] = solve_riccati(source, linear, quadratic, t)
-                values[part] = np.einsum("ij,ijp->p", self.covariance, value) + self.degrees_of_freedom * integral / 2
+            values[part], finite[part] = wishart_transform(points[part], *dynamics, t)
         return values.reshape(z.shape[:-1]), finite.reshape(z.shape[:-1])
 
     def _check_layout(self, name: str, shape: tuple[int, ...]) -> None:

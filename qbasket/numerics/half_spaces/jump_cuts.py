@@ -16,9 +16,6 @@ from qbasket.numerics.half_spaces.jump_table import (
     TRANSFORM,
     WAVE,
     frequencies,
-    get,
-    polar,
-    put,
     tabulate,
 )
 from qbasket.numerics.half_spaces.points import (
@@ -38,6 +35,7 @@ from qbasket.numerics.half_spaces.points import (
     toward_summit,
 )
 from qbasket.numerics.jit.compiler import inlined, inner
+from qbasket.numerics.jit.complex_vectors import exponential, get, put, times
 from qbasket.numerics.jit.elementary import exp
 from qbasket.numerics.jit.tracing import WIDTH
 from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, load, repeat, store, total
@@ -104,7 +102,7 @@ def _scan(
     spacing = math.pi * STEPS_PER_DAMPING / (damping * half)
     for at in range(0, half, WIDTH):
         places = at + load(ELEMENT_NUMBERS, 0)
-        cosine, sine = polar(repeat(1.0), places * (math.pi / half))
+        cosine, sine = exponential((repeat(0.0), places * (math.pi / half)))
         even = odd = last_even = last_odd = repeat(0.0)
         for block in range(blocks - 1, -1, -1):
             for column in range(INTEGRATED + WIDTH - 1, INTEGRATED - 1, -1):
@@ -120,19 +118,14 @@ def _scan(
 @inlined
 def _decline(table: Floats, blocks: int, damping: float, x: float) -> tuple[float, float]:
     """Minus the value's first and second derivatives. It leaves the waves at `x` in the table."""
-    sums, growth, falls, turns = table.shape[1] - 1, exp(repeat(-damping * x)), repeat(0.0), repeat(0.0)
+    sums, falls, turns = table.shape[1] - 1, repeat(0.0), repeat(0.0)
     for number in range(blocks):
         block, u = table[number], frequencies(number, damping)
-        (wave_real, wave_imaginary), (real, imaginary) = polar(growth, -x * u), get(block, sums, TOTAL)
-        put(block, sums, WAVE, wave_real, wave_imaginary)
-        falls += wave_real * real - wave_imaginary * imaginary
-        turns += u * (wave_real * imaginary + wave_imaginary * real)
+        wave = exponential((repeat(-x * damping), -x * u))
+        put(block, sums, WAVE, wave)
+        real, imaginary = times(wave, get(block, sums, TOTAL))
+        falls, turns = falls + real, turns + u * imaginary
     return total(falls), total(turns) - damping * total(falls)
-
-
-@inlined
-def _times(left: tuple[float, float], right: tuple[float, float]) -> tuple[float, float]:
-    return left[0] * right[0] - left[1] * right[1], left[0] * right[1] + left[1] * right[0]
 
 
 @inner
@@ -144,18 +137,18 @@ def _weigh_terms(amounts: Floats, jumps: Floats, point: Floats, table: Floats, b
         for number in range(blocks):
             block, u = table[number], frequencies(number, damping)
             wave = get(block, legs + 1, WAVE)
-            real, imaginary = _times(wave, get(block, term, TRANSFORM))
+            real, imaginary = times(wave, get(block, term, TRANSFORM))
             chances += (real * damping + imaginary * u) / (damping * damping + u * u)
             if term < legs:
                 own, whole = (
                     (amounts[term] * real, amounts[term] * imaginary),
-                    _times(wave, get(block, legs + 1, TOTAL)),
+                    times(wave, get(block, legs + 1, TOTAL)),
                 )
                 mean, variance, weight = jumps[JUMP_MEANS, term], jumps[JUMP_VARIANCES, term], point[DIRECTION, term]
                 # The derivative of one jump's log-transform.
                 rate_real, rate_imaginary = repeat(mean + variance * weight * damping), variance * weight * u
-                others = _times((whole[0] - own[0], whole[1] - own[1]), get(block, term, JUMP))
-                tilted = _times(own, get(block, term, TILTED_JUMP))
+                others = times((whole[0] - own[0], whole[1] - own[1]), get(block, term, JUMP))
+                tilted = times(own, get(block, term, TILTED_JUMP))
                 slopes += (others[0] + tilted[0]) * rate_real - (others[1] + tilted[1]) * rate_imaginary
                 slopes += variance * tilted[0] - jumps[COUNTS, term] * mean * whole[0]
                 edges += own[0]

@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 
@@ -103,3 +104,17 @@ def test_a_subclass_that_rewrites_price_call_is_still_asked(engine):
     process, baskets = random_rows(3, False)
     assert Halved(process).price_calls(baskets).values == pytest.approx(engine(process).price_calls(baskets).values / 2)
     assert row_seconds(Halved(process), baskets.contracts) > 10 * row_seconds(engine(process), baskets.contracts)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_gradient_that_spares_one_leg_its_differences_is_the_whole_one(seed):
+    class Bare(qb.DisplacedJumpDiffusionProcess):
+        def log_characteristic_function(self, u, t):
+            return process.log_characteristic_function(u, t)
+
+    process, baskets = random_rows(seed, True, count=3)
+    bare = attrs.evolve(baskets.contracts, model=Bare(process.market, 0.2, 0.0).snapshot()).at(baskets.spots)
+    expected = CompiledBounds.of(baskets, "forward").slopes(baskets.amounts, "forward")
+    assert bare.laws.covariances is None
+    for row in range(len(bare)):
+        assert half_space.lower_bound_slopes(bare.row(row), "forward") == pytest.approx(expected[row], abs=1e-7)

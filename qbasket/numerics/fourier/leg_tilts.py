@@ -15,18 +15,33 @@ def tilt_by_each_leg(log_mgf: LogMgf, z: Numbers) -> Numbers:
     """From ``(nodes, legs)`` to ``(nodes, legs + 1)``."""
     legs = z.shape[-1]
     units, rows = np.eye(legs + 1, legs), max(CHUNK // (legs * (legs + 1)), 1)
+    if len(z) <= rows:
+        return np.asarray(log_mgf(z[:, None] + units))
     return np.concatenate([log_mgf(z[first : first + rows, None] + units) for first in range(0, len(z), rows)])
 
 
 def derivative(log_mgf: LogMgf, z: Numbers, direction: Numbers | float) -> Complexes:
     """By central differences. The sinh forgives a logarithm that changes branch between the two points."""
-    return np.asarray(np.sinh(log_mgf(z + STEP * direction) - log_mgf(z - STEP * direction)) / (2 * STEP))
+    return _slope(log_mgf(z + STEP * direction), log_mgf(z - STEP * direction))
 
 
 def weighted_gradient(tilted_log_mgf: LogMgf, z: Numbers, weights: Numbers) -> Complexes:
     """Each node's gradients, summed over the tilts with ``(nodes, legs + 1)`` weights."""
-    sums = [(weights * derivative(tilted_log_mgf, z, unit)).sum(axis=-1) for unit in np.eye(z.shape[-1])]
-    return np.stack(sums, axis=-1)
+    return weighted_slopes(tilted_log_mgf, z, weights, np.eye(z.shape[-1]))
+
+
+def weighted_slopes(tilted_log_mgf: LogMgf, z: Numbers, weights: Numbers, directions: Floats) -> Complexes:
+    """`weighted_gradient` along each of the `directions`, with as many in one call as memory allows."""
+    at_once, sums = max(CHUNK // (2 * weights.size), 1), []
+    for first in range(0, len(directions), at_once):
+        steps = STEP * directions[first : first + at_once, None]
+        logs = tilted_log_mgf(np.concatenate([z + steps, z - steps]).reshape(-1, z.shape[-1]))
+        sums.append(np.einsum("dnt,nt->nd", _slope(*logs.reshape(2, len(steps), *weights.shape)), weights))
+    return np.concatenate(sums, axis=-1)
+
+
+def _slope(ahead: Numbers, behind: Numbers) -> Complexes:
+    return np.asarray(np.sinh(ahead - behind) / (2 * STEP))
 
 
 def add_changes(untilted: Numbers, changes: Numbers) -> Numbers:

@@ -71,21 +71,29 @@ class FourierProfile:
 
     @classmethod
     def of(
-        cls, amounts: Floats, log_mgfs: Callable[[Complexes], Complexes], damping: float, reach: float, most_nodes: int
+        cls,
+        amounts: Floats,
+        log_mgfs: Callable[[Complexes], Complexes],
+        damping: float,
+        reach: float,
+        most_nodes: int,
+        hint: int = 0,
     ) -> Self:
         """Tabulate ``log E[exp(s X)]`` under each measure, to `reach` and then until it is negligible.
 
-        It must exist at twice the `damping`, where Chernoff's inequality bounds the aliases.
+        It must exist at twice the `damping`, where Chernoff's inequality bounds the aliases. The `hint` is the
+        number of nodes that a like transform took.
         """
         step, sizes = damping / STEPS_PER_DAMPING, np.abs(amounts)
-        count = int(min(reach / step + 8, most_nodes))
-        nodes = damping + 1j * step * np.arange(most_nodes)
-        first = np.exp(log_mgfs(np.append(2 * damping, nodes[:count])))
+        count = int(min(max(reach / step + 8, hint), most_nodes))
+        nodes = damping + 1j * step * np.arange(count)
+        first = np.exp(log_mgfs(np.concatenate([[2 * damping], nodes])))
         doubled, table = first[0].real, first[1:]
         while (tail := np.abs(table[-max(count // 16, 4) :]).max()) > NEGLIGIBLE and count < most_nodes:
             count = min(count * 3 // 2, most_nodes)
-            table = np.concatenate([table, np.exp(log_mgfs(nodes[len(table) : count]))])
-        nodes, blur = nodes[:count], 0.0
+            nodes = damping + 1j * step * np.arange(count)
+            table = np.concatenate([table, np.exp(log_mgfs(nodes[len(table) :]))])
+        blur = 0.0
         if tail > NEGLIGIBLE or reach > 2 * step * count:
             blur = REACH / (step * count)
             table *= np.exp((blur * nodes) ** 2 / 2)[:, None]

@@ -147,13 +147,15 @@ def _errors_by_moments(baskets: Baskets, values: Floats) -> tuple[Floats, Bools]
 
 
 def _stand_in_covariances(baskets: Baskets, wanted: Bools) -> Floats:
-    """`_stand_in_covariance` for at least the `wanted` rows. A leg's own jumps add only to its variance."""
+    """`_stand_in_covariance` for the `wanted` rows. A leg's own jumps add only to its variance."""
     laws, legs = baskets.laws, np.arange(baskets.legs)
     own = [jumps for jumps in laws.jumps if isinstance(jumps, OwnJumps)]
     if laws.covariances is not None and len(own) == len(laws.jumps) and baskets.legs <= MOST_STAND_IN_LEGS:
         covariances = laws.covariances.copy()
-        for jumps in own:
-            covariances[:, legs, legs] += 4 * (jumps.drifts - 2 * jumps.log_mgf_each(np.full(1, 0.5)))
+        with np.errstate(all="ignore"):  # in rows that have failed
+            for jumps in own:
+                covariances[:, legs, legs] += 4 * (jumps.drifts - 2 * jumps.log_mgf_each(np.full(1, 0.5)))
+        covariances[~wanted] = 0
         return covariances
     covariances = np.zeros((len(baskets), baskets.legs, baskets.legs))
     for row in wanted.nonzero()[0].tolist():

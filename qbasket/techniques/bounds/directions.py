@@ -5,8 +5,10 @@ import functools
 import attrs
 import numpy as np
 
-from qbasket.numerics.arrays import Floats
+from qbasket.numerics.arrays import Complexes, Floats
+from qbasket.numerics.fourier.leg_tilts import weighted_slopes
 from qbasket.numerics.half_spaces.climb import LEAST_GAIN, MOST_STEPS
+from qbasket.processes.laws.base import Law
 from qbasket.techniques.bounds.projection import ExponentialSum, Projection
 
 # A gradient below this fraction of the gross amount is rounding.
@@ -19,14 +21,17 @@ BUDGET, FEWEST_STEPS = 2**22, 3
 # A step's cost for each entry of a profile's table, where a law knows its parts.
 STEP_COST_BY_PARTS = 0.5
 RETILTS = 3
+# As a fraction of the largest: a node's weight in a gradient that is far below the error of differences.
+SLIGHT_WEIGHT = 1e-11
 
 
 def optimal_projection(terms: ExponentialSum, weights: Floats) -> tuple[Projection, bool]:
     """The best half-space found from the weights and the amounts, and whether it is a stationary point."""
     amounts = terms.amounts[:-1]
     forwards = amounts / weights
-    starts = [amounts] if np.ptp(forwards) <= 1e-14 * forwards.max() else [amounts, weights]
-    best = max((Projection.best(terms, start) for start in starts), key=_assured)
+    best = Projection.best(terms, amounts)
+    if np.ptp(forwards) > 1e-14 * forwards.max():
+        best = max(best, Projection.best(terms, weights, like=best), key=_assured)
     if len(amounts) == 1:
         return best, True
     if np.isinf(best.threshold):
@@ -55,6 +60,23 @@ def _affordable_steps(terms: ExponentialSum, start: Projection) -> int:
     most = MOST_BLURRED_STEPS if profile.blur else MOST_STEPS
     cost = STEP_COST_BY_PARTS if law.has_quick_tilts else (2 * legs + 1) * law.transform_cost
     return min(int(BUDGET / (profile.table.size * cost)), most)
+
+
+def _raw_gradient(law: Law, at: Projection, weights: Complexes) -> Floats:
+    """The value's gradient in the direction at a fixed threshold, from each node's and term's share of its decline."""
+    assert at.profile is not None
+    direction, z = at.direction, at.profile.nodes[:, None] * at.direction
+    if law.has_quick_tilts or at.profile.blur or len(direction) == 1:
+        return np.asarray(np.nansum(law.tilted_gradient(z, weights).real, axis=0))
+    sizes = np.abs(np.ascontiguousarray(weights).view(float)).ravel()
+    count = np.flatnonzero(sizes >= SLIGHT_WEIGHT * sizes.max())[-1] // (2 * weights.shape[1]) + 1
+    # To lengthen the direction is to lower the threshold, which gives one entry without differences.
+    known = np.arange(len(direction)) == np.abs(direction).argmax()
+    slopes = weighted_slopes(law.tilted_log_mgf, z[:count], weights[:count], np.eye(len(direction))[~known])
+    gradient = np.zeros(len(direction))
+    gradient[~known] = np.nansum(slopes.real, axis=0)
+    gradient[known] = (at.threshold * weights.real.sum() - gradient @ direction) / direction[known]
+    return gradient
 
 
 def _assured(projection: Projection) -> float:
@@ -91,7 +113,7 @@ class _Climb:
             if not length * steepness > least_gain:
                 return max(here, start, key=_assured), True
             length = min(length, 0.5 / steepness**0.5)
-            trial = Projection.best(self.terms, here.direction + length * ascent)
+            trial = Projection.best(self.terms, here.direction + length * ascent, like=here)
             # Near the top a gain is below the inversion's error, while the gradient still points the way.
             noise = least_gain + (0 if blurred else here.cut.error)
             if np.isinf(trial.threshold) or trial.cut.assured < here.cut.assured - noise:
@@ -106,12 +128,11 @@ class _Climb:
 
     def slopes(self, at: Projection) -> tuple[Floats, Floats]:
         """The value's gradient in the direction, and that gradient divided by the covariance."""
-        law, profile, direction, x = self.terms.law, at.profile, at.direction, at.cut.threshold
+        profile, direction, x = at.profile, at.direction, at.cut.threshold
         assert profile is not None
         weights = profile.table * profile.amounts * profile.waves(x)[:, None]
         with np.errstate(all="ignore"):
-            slopes = law.tilted_gradient(profile.nodes[:, None] * direction, weights)
-        gradient = np.nansum(slopes.real, axis=0)
+            gradient = _raw_gradient(self.terms.law, at, weights)
         if np.abs(gradient).sum() * np.abs(direction).sum() < FLAT * np.abs(profile.amounts).sum():
             return np.zeros(len(direction)), np.zeros(len(direction))  # as for like assets: the metric is not needed
         covariance, inverse, means = self._moments

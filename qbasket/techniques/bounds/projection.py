@@ -36,9 +36,9 @@ class ExponentialSum:
         return np.asarray(self.law.log_mgf(z[:, None] + self.powers) - self.log_means)
 
     def moments_exist(self, z: Floats) -> bool:
-        """Whether `log_mgfs` exists at one real point."""
-        powers = np.eye(len(z) + 1, len(z)) if self.powers is None else self.powers
-        return bool(self.law.moments_exist(z + powers).all())
+        """Whether `log_mgfs` exists at each real point, ``(nodes, legs)``."""
+        powers = np.eye(z.shape[1] + 1, z.shape[1]) if self.powers is None else self.powers
+        return bool(self.law.moments_exist(z[:, None] + powers).all())
 
 
 @attrs.frozen(eq=False)
@@ -53,14 +53,14 @@ class Projection:
     cut: Cut
 
     @classmethod
-    def best(cls, terms: ExponentialSum, direction: Floats) -> Self:
-        """At the threshold that gives the most."""
+    def best(cls, terms: ExponentialSum, direction: Floats, like: Self | None = None) -> Self:
+        """At the threshold that gives the most. A `like` projection tells how many nodes to start with."""
         direction = direction / (np.abs(direction).sum() or 1.0)
         mean, deviation = _mean_and_deviation(terms.law, direction)
         if deviation < LEAST_DEVIATION:
             return cls(direction, mean, None, Cut.trivial(terms.amounts, terms.amounts.sum() > 0))
         direction, mean = direction / deviation, mean / deviation
-        profile = _profile(terms, direction, mean, DAMPING)
+        profile = _profile(terms, direction, mean, DAMPING, like.profile if like else None)
         return cls(direction, mean, profile, profile.best_cut())
 
     @property
@@ -103,7 +103,9 @@ def _mean_and_deviation(law: Law, direction: Floats) -> tuple[float, float]:
     return log_value.imag / u, math.sqrt(max(-2 * log_value.real, 0)) / u
 
 
-def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> FourierProfile:
+def _profile(
+    terms: ExponentialSum, direction: Floats, mean: float, damping: float, like: FourierProfile | None = None
+) -> FourierProfile:
     """Of ``direction·Y − mean``, which has variance 1."""
     law, covariance = terms.law, terms.law.covariance
     if covariance is None:
@@ -122,17 +124,22 @@ def _profile(terms: ExponentialSum, direction: Floats, mean: float, damping: flo
 
     with np.errstate(all="ignore"):
         damping = _damping(terms, direction, mean, damping)
-        profile = FourierProfile.of(terms.amounts, log_mgfs, damping, reach, min(most_nodes, MOST_NODES))
+        hint = len(like.nodes) if like and not like.blur and like.nodes[0] == damping else 0
+        profile = FourierProfile.of(terms.amounts, log_mgfs, damping, reach, min(most_nodes, MOST_NODES), hint)
     if not (np.isfinite(profile.total).all() and math.isfinite(profile.alias_error)):
         raise _not_finite(law)
     return profile
 
 
 def _damping(terms: ExponentialSum, direction: Floats, mean: float, damping: float) -> float:
-    def is_mild(part: ExponentialSum, power: float) -> bool:
-        z = power * direction
-        return part.moments_exist(z) and bool(part.log_mgfs(z[None]).real.max() - power * mean <= LARGEST_LOG_MOMENT)
+    def is_mild(part: ExponentialSum, *powers: float) -> bool:
+        column = np.array(powers)[:, None]
+        z = column * direction
+        return part.moments_exist(z) and bool((part.log_mgfs(z).real - column * mean).max() <= LARGEST_LOG_MOMENT)
 
+    # As a rule both tails pass at once. A basket's last term is the constant.
+    if terms.powers is None and is_mild(terms, -2 * damping, 2 * damping):
+        return damping
     # A heavy lower tail puts thresholds far to the left. Its moments need not exist, so this search may give up.
     constant = ExponentialSum(terms.law, np.ones(1), np.zeros((1, len(direction))))
     for _ in range(4):

@@ -16,13 +16,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qbasket.capabilities import has
 from qbasket.checks import FrozenMapping, brief, labelled, listing, number, numbers, whole_number
 from qbasket.errors import ConvergenceError, InputError, NotApplicableError, QBasketError
+from qbasket.instruments.result import PricingResult
 from qbasket.numerics.arrays import Bools, Floats, Ints
 from qbasket.numerics.expansion.pivots import Pivots, best_pivots
 from qbasket.numerics.expansion.taylor import Expansions, series_cost
 from qbasket.pricing.baskets import Basket, Baskets
-from qbasket.pricing.batch import BatchEngine
+from qbasket.pricing.batch import BasketEngine
 from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.requirements import LOGNORMAL
@@ -68,7 +70,7 @@ def _as_point(value: Any) -> Point | None:
 
 
 @attrs.define(eq=False)
-class TaylorEngine(BatchEngine):
+class TaylorEngine(BasketEngine):
     """Prices one asset exactly, and expands that price in the log-returns of the others.
 
     A result has no `error_estimate`. Its `details` hold the ``pivot``, the ``convergence_ratio``, which must be below
@@ -87,13 +89,22 @@ class TaylorEngine(BatchEngine):
     expansion_point: Point | None = attrs.field(default=None, converter=_as_point)
 
     needs = LOGNORMAL
-    supports = ("checked_bumps",)
+    supports = ("gaussian_kernel",)
 
     @property
     def label(self) -> str:
         return f"{type(self).__name__}(order={self.order})"
 
     def price_calls(self, baskets: Baskets) -> Prices:
+        calls = self._sum_series(baskets) if has(self, "gaussian_kernel") else super().price_calls(baskets)
+        if "gap" in calls.details:
+            self._check(baskets, calls, calls.details["gap"].astype(float) / baskets.contracts.discounts)
+        return calls
+
+    def price_call(self, basket: Basket) -> PricingResult:
+        return self._sum_series(basket.as_batch()).result(0, "")
+
+    def _sum_series(self, baskets: Baskets) -> Prices:
         calls = Prices.blank(len(baskets))
         ratios, gaps = np.full((2, len(baskets)), np.nan)
         names = np.full(len(baskets), None)
@@ -107,7 +118,6 @@ class TaylorEngine(BatchEngine):
                 self._warn_of_pivots(calls, rows, names[rows], some_ratios, expansions.have_time_value)
         if len(calls.failures) < len(baskets):
             calls.details.update(pivot=names, convergence_ratio=ratios, gap=gaps * baskets.contracts.discounts)
-            self._check(baskets, calls, gaps)
         return calls
 
     def differentiate_calls(self, baskets: Baskets, wanted: Wanted) -> CallDerivatives | None:

@@ -202,14 +202,18 @@ class Basket(Storable):
     _source: "tuple[Baskets, int] | None" = attrs.field(default=None, repr=False)
 
     def as_batch(self) -> "Baskets":
-        """The batch of one row that this came from."""
+        """The batch of one row that this came from, with this basket's amounts and strike."""
         assert self._source is not None
         baskets, row = self._source
-        return baskets if len(baskets) == 1 else baskets.take(np.array([row]))
+        batch = baskets if len(baskets) == 1 else baskets.take(np.array([row]))
+        if self.amounts.base is baskets.amounts and self.strike == baskets.strikes[row]:
+            return batch
+        return attrs.evolve(batch, amounts=np.array([self.amounts]), strikes=np.array([self.strike], float))
 
     def opposite(self) -> "Basket":
         """The call on minus the basket, which pays what the put on this one does."""
-        return Basket(self.law, -self.weights, -self.amounts, -self.strike, self.notional, self.discount)
+        terms = -self.weights, -self.amounts, -self.strike, self.notional, self.discount
+        return Basket(self.law, *terms, source=self._source)
 
 
 @attrs.define(eq=False)

@@ -34,8 +34,6 @@ DATED_TERMS = ("average", "payment", "curve", "dividends", "quanto", "aged")
 SUPPORTS = {
     # What every engine was written for.
     "vanilla": Capability(),
-    # Its price can bend sharply within a bump, so a bumped Greek is checked at other steps.
-    "checked_bumps": Capability(),
     **dict.fromkeys(DATED_TERMS, Capability(("calculate",))),
     # `price_batch` gives what `calculate` would.
     "batches": Capability(("calculate",)),

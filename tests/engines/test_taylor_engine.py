@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qbasket as qb
-from tests.support import basket_option, black_call, was_clipped
+from tests.support import IGNORE_FAR_OFF, basket_option, black_call, was_clipped
 
 option = functools.partial(basket_option, engine=qb.TaylorEngine, rate=0.03)
 CRACK = [105.0, 110.0, 85.0], [0.35, 0.3, 0.32], [[1, 0.8, 0.85], [0.8, 1, 0.88], [0.85, 0.88, 1]], [2 / 3, 1 / 3, -1]
@@ -187,3 +187,18 @@ def test_a_vega_across_the_step_at_a_zero_vol_warns():
     option = spread(-0.23, (0.0, 0.11), (0.8, 0.84), 152.0, expansion_point=[0.01])
     with pytest.warns(qb.AccuracyWarning, match="vega .* changes with the step"):
         option.vega()
+
+
+@IGNORE_FAR_OFF
+def test_a_subclass_may_rewrite_one_call_and_price_the_opposite_basket():
+    class ByParity(qb.TaylorEngine):
+        def price_call(self, basket):
+            put = super().price_call(basket.opposite()).value
+            return qb.PricingResult(put + basket.amounts.sum() - basket.strike + 0.001)
+
+    market = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)
+    process = qb.BlackScholesProcess(market, [0.3, 0.1], -0.3)
+    plain, own = (
+        qb.BasketOption({"X": 1, "Y": -1}, 1.0, 1.0, engine=each(process)) for each in (qb.TaylorEngine, ByParity)
+    )
+    assert own.npv() == pytest.approx(plain.npv() + 0.001, abs=1e-9)

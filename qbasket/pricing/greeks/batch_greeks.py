@@ -177,7 +177,6 @@ class BatchGreeks:
         reprice = self._once(rows.tobytes(), lambda: BatchRepricer(self.engine.method_for(part), part))
         # A closed form has no noise, and bends on the scale that its step was chosen for.
         is_numerical = has(reprice.engine, "row_by_row") or (reprice.keeps_rules and not part.laws.is_gaussian)
-        is_numerical |= has(reprice.engine, "checked_bumps")
         values = self._by_checked_bumps(reprice, rows, target) if is_numerical else target.by_bumping(reprice)
         for row in rows[~np.isfinite(values.reshape(len(rows), -1)).all(axis=1)].tolist():
             self.failures[row] = no_room(target, reprice.error)

@@ -7,19 +7,21 @@ A cross-check decides only whether to warn. The constants are fitted to exact pr
 import numpy as np
 
 from qbasket.numerics.arrays import Bools, Floats
+from qbasket.numerics.moments.agreement import all_agree
 from qbasket.numerics.moments.conditional_moments import CALL, LIKELY_ERROR
 from qbasket.numerics.quadrature.main_factor import main_factor_calls
 from qbasket.pricing.baskets import Baskets
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.remedies import use_exact_engine
+from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.processes.laws.base import Law
 from qbasket.processes.laws.jumps import OwnJumps
-from qbasket.techniques.accuracy.far_off import Reason, tolerated_errors, warn_if_far_off
+from qbasket.techniques.accuracy.far_off import FAR_OFF_PRICE, Reason, tolerated_errors, warn_if_far_off
 from qbasket.techniques.accuracy.jump_screen import clearly_close
 from qbasket.techniques.bounds.half_space import lower_bounds
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
 from qbasket.techniques.matching.basket_moments import basket_moments, moment_cost
-from qbasket.techniques.matching.conditioning import match_conditional_moments
+from qbasket.techniques.matching.conditioning import match_conditional_moments, match_lognormal
 from qbasket.techniques.matching.three_moments import missed_kurtosis, tail_scales, three_moment_calls
 
 # The main-factor cross-check's own error, over what the variance left adds to it.
@@ -39,6 +41,7 @@ FAINT = 1e-3
 CHECK_COST = 5_000_000
 # The covariance that stands in for a transform takes one evaluation of it for each pair of legs.
 MOST_STAND_IN_LEGS = 100
+_LOGNORMAL = frozenset(LOGNORMAL)
 
 
 def has_close_cross_check(baskets: Baskets) -> bool:
@@ -51,14 +54,16 @@ def check_approximation(
     engine: str, baskets: Baskets, calls: Prices, reason: Reason, exact: Bools | bool = False
 ) -> None:
     """Warn of the calls that are likely to be far off, other than those known to be `exact`."""
-    if baskets.laws.additive:
+    if (laws := baskets.laws).offers >= _LOGNORMAL and baskets.legs <= FEW_LEGS:
+        if all_agree(matched := match_lognormal(baskets), calls.table, baskets.limits, FAR_OFF_PRICE):
+            return
+        errors, checked = _errors_against(matched, calls.values), np.ones(len(baskets), bool)
+    elif laws.additive:
         return
-    if not has_close_cross_check(baskets):
+    elif not has_close_cross_check(baskets):
         errors, checked = _errors_by_moments(baskets, calls.values)
-    elif baskets.laws.is_gaussian and baskets.legs > FEW_LEGS:
+    elif laws.is_gaussian:
         errors, checked = _errors_by_main_factor(baskets, calls.values), np.ones(len(baskets), bool)
-    elif baskets.laws.is_gaussian:
-        errors, checked = _errors_by_conditional_moments(baskets, calls.values)
     else:
         errors, checked = _errors_with_jumps(baskets, calls)
     if np.count_nonzero(errors <= tolerated_errors(baskets, calls)) == len(errors):
@@ -109,7 +114,11 @@ def _by_main_factor(baskets: Baskets, covariances: Floats) -> tuple[Floats, Floa
 def _errors_by_conditional_moments(baskets: Baskets, values: Floats) -> tuple[Floats, Bools]:
     """The gap to conditional moments plus their own likely error, and which rows have the moments for that."""
     results, exist = match_conditional_moments(baskets)
-    return np.abs(results[:, CALL] - values) + results[:, LIKELY_ERROR], exist
+    return _errors_against(results, values), exist
+
+
+def _errors_against(matched: Floats, values: Floats) -> Floats:
+    return np.asarray(np.abs(matched[:, CALL] - values) + matched[:, LIKELY_ERROR])
 
 
 def _errors_with_jumps(baskets: Baskets, calls: Prices) -> tuple[Floats, Bools]:

@@ -37,6 +37,15 @@ def match_conditional_moments(baskets: Baskets, slopes: bool = False, moments: i
     return np.concatenate(results), np.concatenate(exist)
 
 
+def match_lognormal(baskets: Baskets) -> Floats:
+    """The table on three moments for rows with no jumps, by the shortest way."""
+    matched, covariances = np.empty((len(baskets.strikes), COLUMNS)), baskets.laws.covariances
+    no_jumps = np.empty((len(matched), 0))
+    assert covariances is not None
+    conditional_moment_calls(baskets.amounts, baskets.strikes, covariances, no_jumps, no_jumps, 3, matched)
+    return matched
+
+
 def match_in_one_piece(baskets: Baskets) -> Floats:
     """A rougher table for legs with jumps of their own, with no outcome priced apart. NaN without three moments."""
     orders, logs = own_jump_logs(baskets, 3)

@@ -22,7 +22,7 @@ def _warnings(messages: Iterable[str]) -> tuple[str, ...]:
     return (messages,) if isinstance(messages, str) else tuple(messages)
 
 
-@attrs.frozen(repr=False, slots=False)  # which is twice as quick to make
+@attrs.frozen(repr=False)
 class PricingResult(Storable):
     """A price, and all that its engine knows about how far to trust it."""
 

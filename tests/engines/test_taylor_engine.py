@@ -194,11 +194,10 @@ def test_a_subclass_may_rewrite_one_call_and_price_the_opposite_basket():
     class ByParity(qb.TaylorEngine):
         def price_call(self, basket):
             put = super().price_call(basket.opposite()).value
-            return qb.PricingResult(put + basket.amounts.sum() - basket.strike + 0.001)
+            return qb.PricingResult(put + basket.amounts.sum() - basket.strike)
 
     market = qb.MarketData({"X": 100.0, "Y": 96.0}, rate=0.0)
     process = qb.BlackScholesProcess(market, [0.3, 0.1], -0.3)
-    plain, own = (
-        qb.BasketOption({"X": 1, "Y": -1}, 1.0, 1.0, engine=each(process)) for each in (qb.TaylorEngine, ByParity)
-    )
-    assert own.npv() == pytest.approx(plain.npv() + 0.001, abs=1e-9)
+    put = qb.BasketOption({"X": -1, "Y": 1}, -1.0, 1.0, engine=qb.TaylorEngine(process))
+    call = qb.BasketOption({"X": 1, "Y": -1}, 1.0, 1.0, engine=ByParity(process))
+    assert call.npv() == pytest.approx(put.npv() + 3, abs=1e-9)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qbasket.numerics.arrays import Floats
+from qbasket.numerics.arrays import Floats, Ints
+from qbasket.numerics.quadrature.pair_rule import DERIVATIVES, pair_calls
 from qbasket.numerics.quadrature.product_rule import product_calls
 from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
@@ -16,6 +17,7 @@ MOST_PRODUCT_LEGS = 7
 # Nodes times legs: a few seconds' work, after which the engine warns.
 BUDGET = 2**28
 NO_PLANS = np.empty((0, 0, 0))
+NO_DERIVATIVES = np.empty((0, DERIVATIVES))
 
 
 class GaussianRows(NamedTuple):
@@ -35,6 +37,10 @@ class GaussianRows(NamedTuple):
     def tolerances(self, fraction: float) -> Floats:
         """A fraction of each notional, as an error in the undiscounted call."""
         return fraction * self.notionals / self.discounts
+
+    def take(self, rows: Ints) -> "GaussianRows":
+        """Some of the rows."""
+        return GaussianRows(*(column[rows] for column in self))
 
     def scaled(self, shares: Floats, probabilities: Floats) -> "GaussianRows":
         """The rows on some outcomes only, which hold these shares of the forwards. No term loses its sign."""
@@ -57,9 +63,21 @@ def by_product_rule(rows: GaussianRows, tolerance: float, plans: Floats = NO_PLA
     calls.details["nodes"] = nodes
     if legs > MOST_PRODUCT_LEGS:
         return calls, False
+    if legs != 2 or len(plans):
+        return calls, _on_any_legs(rows, tolerance, calls.table, nodes, plans)
+    if not pair_calls(*rows, tolerance, np.inf, calls.table, nodes, NO_DERIVATIVES):
+        return calls, True
+    left = np.flatnonzero(np.isnan(calls.values))
+    table, spent = calls.table[left], nodes[left]
+    finished = _on_any_legs(rows.take(left), tolerance, table, spent, NO_PLANS)
+    calls.table[left], nodes[left] = table, nodes[left] + spent
+    return calls, finished
+
+
+def _on_any_legs(rows: GaussianRows, tolerance: float, table: Floats, nodes: Ints, plans: Floats) -> bool:
     # The nodes at which Sobol points become the cheaper start.
-    first = 2.0**17 if legs <= 3 else min(max(3000 * (1e-5 / tolerance) ** 1.2, 2000.0), 2.0**23)
-    return calls, not product_calls(*rows, tolerance, first, 8 * first, calls.table, nodes, plans)
+    first = 2.0**17 if rows.amounts.shape[1] <= 3 else min(max(3000 * (1e-5 / tolerance) ** 1.2, 2000.0), 2.0**23)
+    return not product_calls(*rows, tolerance, first, 8 * first, table, nodes, plans)
 
 
 def finish_by_sampling(rows: GaussianRows, tolerance: float, calls: Prices) -> None:

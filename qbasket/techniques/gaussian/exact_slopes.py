@@ -9,10 +9,12 @@ import numpy as np
 from qbasket.numerics.arrays import Bools, Floats
 from qbasket.numerics.matrix_roots import loadings_like
 from qbasket.numerics.quadrature.curvature import add_sampled_derivatives, product_curvatures
+from qbasket.numerics.quadrature.pair_rule import CURVATURES, DERIVATIVES, GAP, PROBABILITIES, pair_calls
 from qbasket.numerics.quadrature.product_nodes import COUNTS, DELTAS, plan_space
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
 from qbasket.numerics.quadrature.split import Split
 from qbasket.pricing.hooks import CallDerivatives
+from qbasket.pricing.prices import Prices
 from qbasket.techniques.gaussian.exact_calls import BUDGET, MOST_PRODUCT_LEGS, GaussianRows, by_product_rule
 
 # Curvatures are refined to this many tolerances of the largest, and warned of if they stay above the second figure.
@@ -110,7 +112,30 @@ def on_plans(
 
 
 def exact_slopes(rows: GaussianRows, tolerance: float, curved: bool) -> Slopes:
-    """Each row's derivatives, by its product rule or else by Sobol points."""
+    """Each row's derivatives, by the rule that prices it."""
+    return (_pair_slopes if rows.amounts.shape[1] == 2 else _slopes_on_any_legs)(rows, tolerance, curved)
+
+
+def _pair_slopes(rows: GaussianRows, tolerance: float, curved: bool) -> Slopes:
+    """By `pair_calls`, but for whatever it leaves unfinished."""
+    count, accuracy = len(rows.strikes), TOLERANCES_IN_A_CURVATURE * tolerance if curved else np.inf
+    calls, derivatives = Prices.blank(count), np.zeros((count, DERIVATIVES))
+    pair_calls(*rows, tolerance, accuracy, calls.table, np.zeros(count, np.int64), derivatives)
+    curvatures = derivatives[:, CURVATURES:GAP].reshape(count, 2, 2) if curved else None
+    slopes, unpriced = (
+        Slopes(derivatives[:, PROBABILITIES:CURVATURES], curvatures, derivatives[:, GAP]),
+        np.isnan(calls.values),
+    )
+    if len(left := np.flatnonzero(unpriced | ~(slopes.gaps <= accuracy))):
+        others = _slopes_on_any_legs(rows.take(left), tolerance, curved)
+        slopes.probabilities[unpriced], slopes.gaps[left] = others.probabilities[unpriced[left]], others.gaps
+        if curvatures is not None:
+            curvatures[left] = others.curvatures
+    return slopes
+
+
+def _slopes_on_any_legs(rows: GaussianRows, tolerance: float, curved: bool) -> Slopes:
+    """By each row's product rule, or else by Sobol points."""
     count, legs = rows.amounts.shape
     if legs > MOST_PRODUCT_LEGS:
         missing, slopes = list(range(count)), Slopes.blank(count, legs, curved=True)

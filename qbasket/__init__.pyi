@@ -60,6 +60,7 @@ from .market.curves import YieldCurve as YieldCurve
 from .market.market_data import MarketData as MarketData
 from .market.quanto import Quanto as Quanto
 from .market.quote import Quote as Quote
+from .precompilation.rehearsal import precompile as precompile
 from .pricing.batch import BasketEngine as BasketEngine
 from .pricing.batch import BatchEngine as BatchEngine
 from .pricing.engine import PricingEngine as PricingEngine

@@ -22,6 +22,7 @@ from qbasket.errors import InputError, QBasketError
 from qbasket.instruments.greeks import GREEKS
 from qbasket.io.results import check_output
 from qbasket.io.scenarios import MOVES, read_scenarios
+from qbasket.precompilation import rehearsal
 
 FILE = click.Path(readable=False, path_type=pathlib.Path)
 
@@ -152,3 +153,10 @@ def scenarios(file: pathlib.Path | None, engine: str, scheduler: str | None, **o
             rows = reports.scenario_rows(job.trades, pricer, stresses, job.carry, client)
         job.deliver(rows, table_text(reports.scenario_summary(rows, stresses)))
     exit_if_failed(rows["id"], rows["error"])
+
+
+@main.command()
+def precompile() -> None:
+    """Compile every engine now, so that no later run waits."""
+    rehearsal.precompile()
+    click.echo("Every engine is compiled for this machine.")

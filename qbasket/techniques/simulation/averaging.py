@@ -162,7 +162,7 @@ class Simulation:
 
     @property
     def _control_mean(self) -> float:
-        return sum(part.value for part in self.control)
+        return float(sum(part.value for part in self.control))
 
     @property
     def _centre(self) -> float:

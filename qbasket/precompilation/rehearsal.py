@@ -44,7 +44,8 @@ def precompile() -> None:
 
 
 def _engines(process: StochasticProcess) -> Iterator[PricingEngine]:
-    choices = [(kind, {}) for kind in ENGINES] + [(MonteCarloEngine, other) for other in OTHER_SIMULATIONS]
+    choices: list[tuple[type[PricingEngine], dict[str, Any]]] = [(kind, {}) for kind in ENGINES]
+    choices += [(MonteCarloEngine, other) for other in OTHER_SIMULATIONS]
     for kind, settings in choices:
         rough = {name: value for name, value in ROUGH_SETTINGS.items() if name in attrs.fields_dict(kind)}
         yield kind(process, **rough, **settings)

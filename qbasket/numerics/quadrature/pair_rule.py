@@ -200,7 +200,7 @@ def _roots(
         error = (z - before) * (z - before) * per_slope * (apart * apart / 8)
         if in_all(error * error * weights < SQUARED_ROOT_ERROR):
             return z
-    return repeat(np.nan)
+    return z * np.nan
 
 
 @inner

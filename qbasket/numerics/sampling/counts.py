@@ -1,4 +1,4 @@
-"""Drawing a compound variable from one uniform: first how many jumps, then their size from what is left."""
+"""The laws of a number of jumps."""
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -28,16 +28,6 @@ def negative_binomial(shape: float, decay: float) -> Floats:
     # By ratios, since log-gamma of a huge shape would cancel.
     logs = np.cumsum(np.log((shape + counts) * failure / (counts + 1)))
     return np.asarray(np.exp(np.append(0.0, logs) - shape * decay))
-
-
-def split_uniforms(probabilities: Floats, uniforms: Floats) -> tuple[Ints, Ints, Floats]:
-    """The draws that jump, their counts, and for each a new uniform: its place within its count's share."""
-    edges = np.cumsum(probabilities)
-    jumping = np.flatnonzero(uniforms > edges[0])
-    draws = uniforms[jumping]
-    counts = np.minimum(np.searchsorted(edges, draws), len(edges) - 1)
-    within = (draws - edges[counts - 1]) / np.maximum(probabilities[counts], LEAST_UNIFORM)
-    return jumping, counts, np.clip(within, LEAST_UNIFORM, 1 - LEAST_UNIFORM)
 
 
 def _length(mean: float, variance: float, margin: float) -> int:

@@ -8,10 +8,11 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtr, ndtri
+from scipy.special import gammainccinv, gammaincinv, ndtr
 
 from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.jit.compiler import compiled, inlined
+from qbasket.numerics.jit.elementary import log, make_normal
 
 # The table's spacing and size in 1 / √k, which is at most 1 / √2, and in the score, which a float keeps within 8.3.
 WIDTH_STEP, WIDTHS = 1 / 96, 72
@@ -20,12 +21,24 @@ SCORE_STEP, SCORES, LEAST_SCORE = 1 / 32, 545, -8.5
 
 def gamma_quantiles(counts: Ints, uniforms: Floats) -> Floats:
     """Quantiles of sums of `counts` standard exponentials, for `uniforms` at least 2⁻⁵³ from 0 and 1."""
-    sums: Floats = -np.log1p(-uniforms)
-    if len(several := np.flatnonzero(counts > 1)):
-        scores = ndtri(uniforms[several])
-        _interpolate(_table(), counts[several], scores)
-        sums[several] = scores
+    sums, several, scores = np.empty(len(counts)), np.empty(len(counts), np.int64), np.empty(len(counts))
+    if found := _single_quantiles(counts, uniforms, sums, several, scores):
+        make_normal(scores[:found])
+        _interpolate(_table(), counts, several, scores[:found], sums)
     return sums
+
+
+@compiled
+def _single_quantiles(counts: Ints, uniforms: Floats, sums: Floats, several: Ints, their_uniforms: Floats) -> int:
+    """Give each sum the quantile of one exponential. List those that have several, and count them."""
+    for i in range(len(counts)):
+        rest = 1 - uniforms[i]
+        sums[i] = ((rest - 1) + uniforms[i]) / rest - log(rest)  # the first term restores what `rest` rounded off
+    found = np.uint64(0)
+    for i in range(len(counts)):
+        several[found], their_uniforms[found] = i, uniforms[i]
+        found += np.uint64(counts[i] > 1)
+    return int(np.int64(found))
 
 
 @functools.cache
@@ -38,17 +51,18 @@ def _table() -> Floats:
 
 
 @compiled
-def _interpolate(table: Floats, counts: Ints, scores: Floats) -> None:
-    """Turn each score into its quantile."""
+def _interpolate(table: Floats, counts: Ints, places: Ints, scores: Floats, sums: Floats) -> None:
+    """Put each score's quantile in its place."""
     for i in range(len(scores)):
-        width = 1 / math.sqrt(counts[i])
-        row, down = _stencil(width / WIDTH_STEP, WIDTHS)
+        count = counts[places[i]]
+        width = 1 / math.sqrt(count)
+        row, down = _stencil(width * (1 / WIDTH_STEP), WIDTHS)
         column, across = _stencil((scores[i] - LEAST_SCORE) / SCORE_STEP, SCORES)
         value = 0.0
         for j in range(4):
-            for k in range(4):
-                value += down[j] * across[k] * table[row + j, column + k]
-        scores[i] = counts[i] * (1 + width * value) ** 3
+            near = table[row + j, column:]
+            value += down[j] * (across[0] * near[0] + across[1] * near[1] + across[2] * near[2] + across[3] * near[3])
+        sums[places[i]] = count * (1 + width * value) ** 3
 
 
 @inlined
@@ -56,4 +70,4 @@ def _stencil(position: float, size: int) -> tuple[int, tuple[float, float, float
     """The first of four entries about a position, and Lagrange's weights on them."""
     first = min(max(int(position) - 1, 0), size - 4)
     a, b, c, d = position - first, position - first - 1, position - first - 2, position - first - 3
-    return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
+    return first, (b * c * d * (-1 / 6), a * c * d / 2, -a * b * d / 2, a * b * c * (1 / 6))

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from scipy.special import log1p, ndtri
+from scipy.special import log1p
 
-from qbasket.numerics.arrays import Bools, Floats, Numbers
+from qbasket.numerics.arrays import Bools, Floats, Ints, Numbers
 from qbasket.numerics.fourier.leg_tilts import quadratic_gradient, tilted_quadratic
+from qbasket.numerics.jit.elementary import make_normal
 from qbasket.numerics.matrix_roots import symmetric_root
-from qbasket.numerics.sampling.counts import negative_binomial, poisson, split_uniforms
+from qbasket.numerics.sampling.compound import Streams
+from qbasket.numerics.sampling.counts import negative_binomial, poisson
 from qbasket.numerics.sampling.gamma_quantiles import gamma_quantiles
 from qbasket.processes.laws.jumps import Jumps, OwnJumps, Source
 
@@ -50,19 +52,26 @@ class ExponentialJumps(OwnJumps):
         return len(self.means) * self._periods
 
     def add_draws(self, uniforms: Floats, returns: Floats) -> None:
-        for leg in np.flatnonzero(self.moves):
+        streams, legs, scales = self._streams
+        arrivals = streams.arrivals(uniforms)
+        arrivals.add_to(returns, legs, scales, gamma_quantiles(arrivals.counts, arrivals.uniforms))
+
+    @functools.cached_property
+    def _streams(self) -> tuple[Streams, Ints, Floats]:
+        """One for each leg and period, with its leg and the mean size of its jumps."""
+        rows, laws, scales = [], [], []
+        for leg in np.flatnonzero(self.moves).tolist():
             count, decay = self.expected_counts[leg], self.decays[leg]
             for period in range(self._periods):
                 part = min(decay - period * PERIOD_DECAY, PERIOD_DECAY)
                 if period and part <= 0:
                     break
                 # What decaying jumps leave is a negative-binomial number of fully decayed ones.
-                probabilities = (
-                    negative_binomial(count / decay, part) if part > 1e-12 else poisson(count * (not period))
-                )
-                jumping, counts, sizes = split_uniforms(probabilities, uniforms[period * len(self.means) + leg])
-                scale = self.means[leg] * math.exp(-period * PERIOD_DECAY - part)
-                returns[leg, jumping] += scale * gamma_quantiles(counts, sizes)
+                laws.append(negative_binomial(count / decay, part) if part > 1e-12 else poisson(count * (not period)))
+                rows.append(period * len(self.means) + leg)
+                scales.append(self.means[leg] * math.exp(-period * PERIOD_DECAY - part))
+        streams = Streams.of(rows, laws)
+        return streams, streams.rows % len(self.means), np.array(scales, float)
 
     def sources(self) -> Iterator[Source]:
         def sizes(leg: int, fractions: Floats, rng: np.random.Generator) -> Floats:
@@ -72,7 +81,7 @@ class ExponentialJumps(OwnJumps):
         counts = self.expected_counts / np.maximum(self.decays, 1)
         return (Source(counts[leg], functools.partial(sizes, leg)) for leg in np.flatnonzero(self.moves).tolist())
 
-    @property
+    @functools.cached_property
     def _periods(self) -> int:
         return min(int(self.decays.max() / PERIOD_DECAY) + 1, MOST_PERIODS)
 
@@ -120,8 +129,16 @@ class CommonLaplaceJumps(Jumps):
         return 1 + len(self.means)
 
     def add_draws(self, uniforms: Floats, returns: Floats) -> None:
-        jumping, counts, sizes = split_uniforms(poisson(float(self.expected_count)), uniforms[0])
-        returns[:, jumping] += self._sizes(gamma_quantiles(counts, sizes), ndtri(uniforms[1:, jumping]))
+        arrivals, clock = self._stream.arrivals(uniforms), np.zeros(returns.shape[1])
+        clock[arrivals.paths] = gamma_quantiles(arrivals.counts, arrivals.uniforms)
+        # Picking out the paths that jump would cost more than the others' normals do.
+        normals = uniforms[1:].copy()
+        make_normal(normals.reshape(-1))
+        returns += self._sizes(clock, normals)
+
+    @functools.cached_property
+    def _stream(self) -> Streams:
+        return Streams.of([0], [poisson(float(self.expected_count))])
 
     def sources(self) -> Iterator[Source]:
         def sizes(fractions: Floats, rng: np.random.Generator) -> Floats:
@@ -130,11 +147,15 @@ class CommonLaplaceJumps(Jumps):
         yield Source(float(self.expected_count), sizes)
 
     def _sizes(self, clock: Floats, normals: Floats) -> Floats:
-        return np.asarray(self.means[:, None] * clock + self._root @ normals * np.sqrt(clock))
+        factors = np.empty((len(normals) + 1, len(clock)))
+        np.multiply(normals, np.sqrt(clock), out=factors[:-1])
+        factors[-1] = clock
+        return self._loadings @ factors
 
     @functools.cached_property
-    def _root(self) -> Floats:
-        return symmetric_root(self.covariance, along=np.ones(len(self.means)))
+    def _loadings(self) -> Floats:
+        """On the normals, and then on the clock."""
+        return np.column_stack([symmetric_root(self.covariance, along=np.ones(len(self.means))), self.means])
 
     def _exponents(self, z: Numbers) -> Numbers:
         return np.asarray(z @ self.means + np.sum((z @ self.covariance) * z, axis=-1) / 2)

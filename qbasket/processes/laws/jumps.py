@@ -14,7 +14,9 @@ from scipy.special import ndtri
 
 from qbasket.numerics.arrays import Bools, Floats, Numbers
 from qbasket.numerics.fourier.leg_tilts import add_changes, derivative, tilt_by_each_leg, weighted_gradient
-from qbasket.numerics.sampling.counts import LEAST_UNIFORM, poisson, split_uniforms
+from qbasket.numerics.jit.elementary import make_normal
+from qbasket.numerics.sampling.compound import Streams
+from qbasket.numerics.sampling.counts import LEAST_UNIFORM, poisson
 
 
 class Source(NamedTuple):
@@ -161,9 +163,14 @@ class NormalJumps(OwnJumps):
         return len(self.means)
 
     def add_draws(self, uniforms: Floats, returns: Floats) -> None:
-        for leg in np.flatnonzero(self.moves):
-            jumping, counts, sizes = split_uniforms(poisson(self.expected_counts[leg]), uniforms[leg])
-            returns[leg, jumping] += counts * self.means[leg] + np.sqrt(counts) * self.vols[leg] * ndtri(sizes)
+        legs, arrivals = self._streams.rows, self._streams.arrivals(uniforms)
+        make_normal(scores := arrivals.uniforms)
+        arrivals.add_to(returns, legs, self.vols[legs], np.sqrt(arrivals.counts) * scores, self.means[legs])
+
+    @functools.cached_property
+    def _streams(self) -> Streams:
+        legs = np.flatnonzero(self.moves)
+        return Streams.of(legs, [poisson(count) for count in self.expected_counts[legs]])
 
     def sources(self) -> Iterator[Source]:
         def sizes(leg: int, fractions: Floats, rng: np.random.Generator) -> Floats:

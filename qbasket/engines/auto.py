@@ -1,5 +1,7 @@
 """The most accurate engine that fits."""
 
+from typing import Any
+
 import attrs
 
 from qbasket.engines.bachelier import BachelierEngine
@@ -7,11 +9,13 @@ from qbasket.engines.fourier import FourierEngine
 from qbasket.engines.lower_bound import LowerBoundEngine
 from qbasket.engines.monte_carlo import MonteCarloEngine
 from qbasket.engines.quadrature import QuadratureEngine
-from qbasket.pricing.baskets import Baskets
+from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BatchEngine
 from qbasket.pricing.prices import Prices
 from qbasket.pricing.tolerances import as_tolerance
 from qbasket.processes.laws.jumps import NormalJumps
+from qbasket.techniques.simulation.averaging import Simulation
+from qbasket.techniques.simulation.shared_variances import sharing_variances
 
 # The random numbers in a few seconds' work, and the fewest and most paths.
 BUDGET, FEWEST_PATHS, MOST_PATHS = 2**25, 2**7, 2**20
@@ -54,6 +58,11 @@ class _WithinBudget(MonteCarloEngine):
 
     def _more_paths(self, used: int) -> str:
         return f"AutoEngine stops at {used:,} paths, so use MonteCarloEngine with this tolerance"
+
+    def _simulation(self, basket: Basket) -> tuple[Simulation, dict[str, Any]]:
+        plain, details = super()._simulation(basket)
+        shared = sharing_variances(plain)
+        return shared, details if shared is plain else details | {"draws_per_path": shared.paths.draws}
 
 
 @attrs.define(eq=False)

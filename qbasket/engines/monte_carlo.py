@@ -13,6 +13,7 @@ from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
 from qbasket.techniques.simulation.averaging import Points, Simulation
 from qbasket.techniques.simulation.paths import CONTROLS, Paths
+from qbasket.techniques.simulation.shared_variances import plain_paths_in
 from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_derivatives, simulated_rule
 
 DEFAULT_PATHS, DEFAULT_CAP, MOST_PATHS = 2**16, 2**26, 2**34
@@ -76,7 +77,8 @@ class MonteCarloEngine(BasketEngine):
         payoff = basket.opposite() if basket.is_put else basket
         simulation, details = self._simulation(payoff)
         tolerance = self.tolerance and self.tolerance * basket.notional / basket.discount
-        estimate = simulation.run(self.paths or (DEFAULT_CAP if self.tolerance else DEFAULT_PATHS), tolerance)
+        most = self.paths or (DEFAULT_CAP if self.tolerance else DEFAULT_PATHS)
+        estimate = simulation.run(most // plain_paths_in(simulation.paths.draws), tolerance)
         other = "LowerBoundEngine" if basket.law.covariance is None else "QuadratureEngine"
         warnings = simulation.tail_warnings(estimate, other)
         if self.tolerance and tolerance is not None and estimate.error > tolerance:
@@ -104,7 +106,8 @@ class MonteCarloEngine(BasketEngine):
         """The price's own paths. A tolerance on the price may need very few, which would not do for a Greek."""
         paths = self.paths or DEFAULT_PATHS
         if self.tolerance:
-            paths = max(self.price_call(basket).details["paths"], min(paths, DEFAULT_PATHS))
+            details = self.price_call(basket).details
+            paths = max(details["paths"] * plain_paths_in(details.get("draws_per_path", 1)), min(paths, DEFAULT_PATHS))
         return Sampling(paths, self.seed, self.sequence == "sobol", self.steps)
 
     def _simulation(self, basket: Basket) -> tuple[Simulation, dict[str, Any]]:

@@ -30,6 +30,8 @@ _FORMULA = ("log_characteristic_function",)
 #: What a process may offer. A sampler or a description by parts holds only for the formula that it was written with.
 OFFERS = {
     **{hook: Capability(_FORMULA, hook) for hook in ("sample", "sample_from_uniforms", "step")},
+    # Given the path of its variances its returns are normal, with a law that `_given_variances` finds.
+    "normal_mixture": Capability((*_FORMULA, "initial_state", "normals_per_step", "step"), "_given_variances"),
     "walk": Capability((*_FORMULA, "gaussian_covariance", "jumps"), "walk"),
     # Its returns are a Gaussian part plus independent jumps.
     "parts": Capability(_FORMULA),

@@ -69,18 +69,26 @@ class MultiHestonFXProcess(SteppedProcess):
         return np.repeat(self.variances[:, None], size, axis=1)
 
     def step(self, state: Floats, dt: float, normals: Floats) -> tuple[Floats, Floats]:
-        returns = np.zeros((state.shape[1], len(self.foreign_loadings)))
-        pairs = np.ascontiguousarray(normals, dtype=float).reshape(len(state), 2, state.shape[1])
-        dynamics = zip(
-            self.reversion_speeds,
-            self.long_run_variances,
-            self.vols_of_variance,
-            self.variance_correlations,
-            strict=True,
-        )
-        for variances, factor, exposures, pair in zip(state, dynamics, self._exposures().T, pairs, strict=True):
-            step_factor(variances, *factor, exposures.copy(), float(dt), pair, returns)
-        return returns, state
+        noises, own, integrals = self._advance(state, dt, normals[None, ::2])
+        exposures = self._exposures()
+        return (exposures @ (noises + np.sqrt(own) * normals[1::2]) - exposures**2 / 2 @ integrals).T, state
+
+    def _given_variances(self, dt: float, normals: Floats) -> tuple[Floats, Floats]:
+        noises, own, integrals = self._advance(self.initial_state(normals.shape[2]), dt, normals)
+        exposures = self._exposures()
+        return exposures @ noises - exposures**2 / 2 @ integrals, exposures[:, :, None] * np.sqrt(own)
+
+    def _variance_normals(self) -> int:
+        return len(self.variances)
+
+    def _advance(self, state: Floats, dt: float, normals: Floats) -> Floats:
+        """Each factor's `step_factor`, ``(3, factors, paths)``, from normals of shape ``(steps, factors, paths)``."""
+        dynamics = self.reversion_speeds, self.long_run_variances, self.vols_of_variance, self.variance_correlations
+        sums = np.empty((3, *state.shape))
+        for factor, (speed, level, vol, correlation) in enumerate(zip(*dynamics, strict=True)):
+            own = np.ascontiguousarray(normals[:, factor], dtype=float)
+            sums[:, factor] = step_factor(state[factor], speed, level, vol, correlation, float(dt), own)
+        return sums
 
     def default_steps(self, t: float) -> int:
         vols, speeds, levels = self.vols_of_variance, self.reversion_speeds, self.long_run_variances

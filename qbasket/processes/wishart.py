@@ -67,21 +67,33 @@ class WishartProcess(SteppedProcess):
         return np.repeat(self.covariance[None], size, axis=0), 0
 
     def step(self, state: tuple[Floats, int], dt: float, normals: Floats) -> tuple[Floats, tuple[Floats, int]]:
-        covariances, taken = state
-        q, rows = self.vol_of_covariance, np.arange(len(self.covariance))
+        (covariances, taken), size = state, len(self.covariance)
+        means, loadings = self._advance(covariances, taken, dt, normals[size:])
+        return (means + np.einsum("ijp,jp->ip", loadings, normals[:size])).T, (covariances, taken + 1)
+
+    def _given_variances(self, dt: float, normals: Floats) -> tuple[Floats, Floats]:
+        paths = normals.shape[2]
+        return self._advance(*self.initial_state(paths), dt, normals.reshape(-1, paths))
+
+    def _variance_normals(self) -> int:
+        return int(self.covariance.size)
+
+    def _advance(self, covariances: Floats, taken: int, dt: float, normals: Floats) -> tuple[Floats, Floats]:
+        """Move the covariances on, and give the means and the loadings of the returns meanwhile."""
+        q = self.vol_of_covariance
         # The noise keeps only the drift that it needs. The rest is solved exactly, with the reversion.
         kept = min(self.degrees_of_freedom, float(len(q)))
-        returns = step_wishart(
+        law = step_wishart(
             covariances,
             *linear_flow(self.reversion, (self.degrees_of_freedom - kept) * q.T @ q, dt / 2),
             q.copy(),
             self.variance_correlations.copy(),
             kept,
-            rows[::-1].copy() if taken % 2 else rows,  # back and forth, which cancels the first-order error
+            taken,
             float(dt),
             np.ascontiguousarray(normals, dtype=float),
         )
-        return returns, (covariances, taken + 1)
+        return law[:, -1], law[:, :-1]
 
     def default_steps(self, t: float) -> int:
         return steps_for(

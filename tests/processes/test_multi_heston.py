@@ -76,9 +76,8 @@ def test_a_shock_is_standardised_and_keeps_variance_non_negative(dispersion):
     z = np.linspace(-9, 9, 20001)
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     # From a variance of 1 with no reversion, a year's dispersion is the square of the vol of variance.
-    variances, returns = np.ones(len(z)), np.zeros((len(z), 1))
-    step_factor(variances, 0.0, 0.0, np.sqrt(dispersion), 1.0, np.ones(1), 1.0, np.array([z, 0 * z]), returns)
-    shocks = returns[:, 0] + (1 + variances) / 4
+    variances = np.ones(len(z))
+    shocks = step_factor(variances, 0.0, 0.0, np.sqrt(dispersion), 1.0, 1.0, z[None])[0]
     assert (weights @ shocks, weights @ shocks**2) == pytest.approx((0, 1), abs=3e-5)
     assert variances == pytest.approx(1 + np.sqrt(dispersion) * shocks, abs=1e-9)
     assert variances.min() >= 0

@@ -119,3 +119,49 @@ class StepSampler(HookSampler):
             returns, state = self.model.step(state, self.time / self.steps, normals)
             total += returns
         return self._held(total, paths)
+
+
+@attrs.define(eq=False)
+class MixtureSampler(Sampler):
+    """Draws with a `StepSampler`'s law, where the returns are normal given the path of the variances.
+
+    The steps cost far more than that last normal vector does, so one path of the variances can serve many draws.
+    The last `price_normals` of a point make that vector.
+    """
+
+    stepper: StepSampler
+
+    def __attrs_post_init__(self) -> None:
+        model, steps = self.stepper.model, self.stepper.steps
+        self.price_normals = model.normals_per_step() - model._variance_normals()
+        self.normals, self.uniforms, self.steps = steps * model._variance_normals() + self.price_normals, 0, steps
+
+    @classmethod
+    def like(cls, sampler: Sampler | None) -> "MixtureSampler | None":
+        """One for the same law, if its process allows."""
+        return cls(sampler) if isinstance(sampler, StepSampler) and has(sampler.model, "normal_mixture") else None
+
+    def from_points(self, points: Floats) -> Floats:
+        return self.sharing(points[: -self.price_normals], points[-self.price_normals :])
+
+    def sharing(self, for_variances: Floats, for_prices: Floats) -> Floats:
+        """A draw for each column of `for_prices`. Equal runs of them share a column of `for_variances`."""
+        stop_if_abandoned()
+        stepper, paths = self.stepper, for_variances.shape[1]
+        by_step = _along_cosines(for_variances.reshape(stepper.steps, -1)).reshape(stepper.steps, -1, paths)
+        means, loadings = stepper.model._given_variances(stepper.time / stepper.steps, by_step)
+        returns = np.empty((len(stepper.assets), paths, for_prices.shape[1] // paths))
+        by_path = np.ascontiguousarray(loadings[stepper.assets].transpose(2, 0, 1))
+        np.matmul(by_path, for_prices.reshape(len(for_prices), paths, -1).swapaxes(0, 1), out=returns.swapaxes(0, 1))
+        returns += (means[stepper.assets] - stepper.drifts[:, None])[:, :, None]
+        return returns.reshape(len(returns), -1)
+
+
+def _along_cosines(normals: Floats) -> Floats:
+    """Independent normals for each step, whose sum is set by the first row and whose slowest swings by the next.
+
+    Sobol points are most even in their first coordinates, which then carry most of a path's effect.
+    """
+    from scipy.fft import idct
+
+    return np.asarray(idct(normals, axis=0, norm="ortho"))

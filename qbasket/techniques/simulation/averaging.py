@@ -22,7 +22,7 @@ from qbasket.numerics.sampling.tallies import (
     RESIDUAL_SQUARED,
     tally,
 )
-from qbasket.processes.laws.samplers import Sampler
+from qbasket.processes.laws.samplers import MixtureSampler, Sampler
 from qbasket.progress import with_progress
 from qbasket.techniques.bounds.half_space import HalfSpace
 from qbasket.techniques.simulation.paths import Paths
@@ -81,7 +81,7 @@ class Points:
     def chunks(self, paths: Paths, done: int, total: int) -> list[PathRun]:
         """The paths from `done` to `total`, both rounded up to a whole number for each replicate."""
         sampler = paths.sampler
-        width = max(len(paths.basket.amounts), sampler.normals + sampler.uniforms)
+        width = max(len(paths.basket.amounts) * paths.draws, sampler.normals + sampler.uniforms)
         size = max(2 ** (CHUNK_SIZE // width).bit_length() // 2, SMALLEST_CHUNK * (4 if sampler.uniforms else 1))
         first, last = (math.ceil(count / self.replicates) for count in (done, total))
         together = min(max(size // (last - first), 1), self.replicates)
@@ -91,14 +91,21 @@ class Points:
             for start in range(first, last, size)
         ]
 
-    def drawer(self, sampler: Sampler) -> Callable[[PathRun], Floats]:
-        """What turns a chunk into returns."""
+    def drawer(self, sampler: Sampler, draws: int = 1) -> Callable[[PathRun], Floats]:
+        """What turns a chunk into returns, with as many `draws` for each path."""
         if not self.sobol:
             return lambda chunk: sampler.draw(chunk.run, self._generator(chunk))
         keys = scramble_keys(REPLICATES, sampler.normals + sampler.uniforms, self.seed)
-        return lambda chunk: sampler.from_points(
-            sobol_points(keys[chunk.replicate :][: chunk.replicates], chunk.start, chunk.run, sampler.normals)
-        )
+
+        def points(chunk: PathRun, coordinates: slice, each: int) -> Floats:
+            own = np.ascontiguousarray(keys[chunk.replicate :][: chunk.replicates, coordinates])
+            return sobol_points(own, chunk.start * each, chunk.run * each, sampler.normals)
+
+        if not isinstance(sampler, MixtureSampler):
+            return lambda chunk: sampler.from_points(points(chunk, slice(None), 1))
+        # Successive Sobol points are evenly spread among themselves, so each path gets an even set of its own.
+        last = -sampler.price_normals
+        return lambda chunk: sampler.sharing(points(chunk, slice(last), 1), points(chunk, slice(last, None), draws))
 
     def _generator(self, chunk: PathRun) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(chunk.start,))))
@@ -118,7 +125,7 @@ class Simulation:
         """Average over `most_paths`, or double the paths until the error is within the tolerance."""
         sums, done = np.zeros((self.points.replicates, COLUMNS)), 0
         total = most_paths if tolerance is None else min(FIRST_PATHS, most_paths)
-        rare_jumps = RareJumps.probe(self.paths, self._residuals, total)
+        rare_jumps = RareJumps.probe(self.paths, self.residuals, total)
         while True:
             self._add_paths(sums, done, total)
             estimate = self._estimate(sums)
@@ -151,11 +158,16 @@ class Simulation:
             f"compare with {other_engine}"
         ]
 
+    def residuals(self, returns: Floats) -> Floats:
+        """What the control leaves of the payoff, on each draw."""
+        return self.paths.payoffs(returns) - self.paths.control_payoffs(returns, self.control)
+
     def over_chunks(
         self, measure: Callable[[Floats, PathRun], Floats], done: int, total: int
     ) -> Iterator[tuple[PathRun, Floats]]:
         """Each chunk of paths in turn, with what `measure` makes of its returns."""
-        chunks, draw = self.points.chunks(self.paths, done, total), self.points.drawer(self.paths.sampler)
+        chunks = self.points.chunks(self.paths, done, total)
+        draw = self.points.drawer(self.paths.sampler, self.paths.draws)
         measured = in_parallel(lambda chunk: (chunk, measure(draw(chunk), chunk)), chunks)
         with contextlib.closing(measured):
             yield from with_progress(measured, len(chunks), f"{total:,} paths")
@@ -177,12 +189,12 @@ class Simulation:
             rows[:, :LARGEST] += part[:, :LARGEST]
             rows[:, LARGEST] = np.maximum(rows[:, LARGEST], part[:, LARGEST])
 
-    def _residuals(self, returns: Floats) -> Floats:
-        return self.paths.payoffs(returns) - self.paths.control_payoffs(returns, self.control)
-
     def _tally(self, returns: Floats, chunk: PathRun) -> Floats:
         sums, controls = np.empty((chunk.replicates, COLUMNS)), self.paths.control_payoffs(returns, self.control)
-        tally(self.paths.payoffs(returns), controls, self._control_mean, self._centre, sums)
+        payoffs, draws = self.paths.payoffs(returns), self.paths.draws
+        if draws > 1:
+            payoffs, controls = (each.reshape(-1, draws) @ np.full(draws, 1 / draws) for each in (payoffs, controls))
+        tally(payoffs, controls, self._control_mean, self._centre, sums)
         return sums
 
     def _estimate(self, sums: Floats) -> Estimate:

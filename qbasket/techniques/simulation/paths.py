@@ -43,6 +43,8 @@ class Paths:
     split: Split | None = None
     #: The same for an additive law: the standard deviation that the sampler leaves out.
     deviation: float = 0.0
+    #: A path's value is a mean over this many successive draws, which share a `MixtureSampler`'s variances.
+    draws: int = 1
 
     @classmethod
     def of(cls, basket: Basket, conditional: bool, steps: int | None = None) -> Self:

@@ -11,7 +11,7 @@ from qbasket.pricing.baskets import Basket, Baskets
 from qbasket.pricing.batch import BasketEngine
 from qbasket.pricing.hooks import CallDerivatives, FixedRule, Wanted
 from qbasket.pricing.tolerances import as_tolerance, missed_tolerance
-from qbasket.techniques.simulation.averaging import Points, Simulation
+from qbasket.techniques.simulation.averaging import FIRST_PATHS, Points, Simulation
 from qbasket.techniques.simulation.paths import CONTROLS, Paths
 from qbasket.techniques.simulation.shared_variances import plain_paths_in
 from qbasket.techniques.simulation.simulated_slopes import Sampling, simulated_derivatives, simulated_rule
@@ -78,7 +78,9 @@ class MonteCarloEngine(BasketEngine):
         simulation, details = self._simulation(payoff)
         tolerance = self.tolerance and self.tolerance * basket.notional / basket.discount
         most = self.paths or (DEFAULT_CAP if self.tolerance else DEFAULT_PATHS)
-        estimate = simulation.run(most // plain_paths_in(simulation.paths.draws), tolerance)
+        # However much a path is worth, few of them would leave a large allowance for what none has met.
+        most = max(most // plain_paths_in(simulation.paths.draws), min(most, FIRST_PATHS))
+        estimate = simulation.run(most, tolerance)
         other = "LowerBoundEngine" if basket.law.covariance is None else "QuadratureEngine"
         warnings = simulation.tail_warnings(estimate, other)
         if self.tolerance and tolerance is not None and estimate.error > tolerance:
@@ -107,7 +109,8 @@ class MonteCarloEngine(BasketEngine):
         paths = self.paths or DEFAULT_PATHS
         if self.tolerance:
             details = self.price_call(basket).details
-            paths = max(details["paths"] * plain_paths_in(details.get("draws_per_path", 1)), min(paths, DEFAULT_PATHS))
+            worth = plain_paths_in(details.get("draws_per_path", 1))
+            paths = max(details["paths"], min(details["paths"] * worth, paths), min(paths, DEFAULT_PATHS))
         return Sampling(paths, self.seed, self.sequence == "sobol", self.steps)
 
     def _simulation(self, basket: Basket) -> tuple[Simulation, dict[str, Any]]:

@@ -10,10 +10,10 @@ from tests.models import sample_process
 
 
 def test_each_remedy_for_a_missed_tolerance_removes_the_warning(monkeypatch):
-    monkeypatch.setattr(auto, "MOST_PATHS", 2**12)
+    monkeypatch.setattr(auto, "MOST_PATHS", 2**9)
     process = sample_process(qb.MultiHestonFXProcess)
     option = qb.BasketOption({"X": 1, "Y": -0.6, "Z": -0.7}, 4.0, 1.0, engine=qb.AutoEngine(process, 5e-5))
-    with pytest.warns(qb.AccuracyWarning, match="stops at 4,096 paths, so use MonteCarloEngine with this tolerance"):
+    with pytest.warns(qb.AccuracyWarning, match="stops at 512 paths, so use MonteCarloEngine with this tolerance"):
         (message,) = option.result().warnings
     assert "raise paths" not in message
     reached = float(re.search(r"reached (\S+) of", message)[1])

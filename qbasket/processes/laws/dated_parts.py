@@ -66,12 +66,15 @@ class DatedJumps(Jumps):
         return sum(each.uniforms for each in self.increments)
 
     def add_draws(self, uniforms: Floats, returns: Floats) -> None:
-        draws, used = np.zeros((len(self.increments), len(self.periods.assets), returns.shape[1])), 0
-        for each, own in zip(self.increments, draws, strict=True):
+        periods, used = self.periods, 0
+        totals = np.zeros((len(self.increments), len(periods.assets), returns.shape[1]))
+        for period, each in enumerate(self.increments):
+            if period:
+                totals[period] = totals[period - 1] * (1.0 if periods.keeps is None else periods.keeps[period, :, None])
             if each.moves.any():
-                each.add_draws(uniforms[used : used + each.uniforms], own)
+                each.add_draws(uniforms[used : used + each.uniforms], totals[period])
             used += each.uniforms
-        returns += self.periods.totals(np.moveaxis(draws, -1, 0)).T
+        returns += totals[periods.ends, periods.owners]
 
     def sources(self) -> Iterator[Source]:
         def sizes(period: int, source: Source, fractions: Floats, rng: np.random.Generator) -> Floats:

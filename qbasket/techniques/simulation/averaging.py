@@ -29,6 +29,7 @@ from qbasket.techniques.simulation.paths import Paths
 from qbasket.techniques.simulation.rare_events import UNSEEN_PATHS, HeavyTails, RareJumps
 from qbasket.workers import in_parallel
 
+ALL = slice(None)
 REPLICATES = 32
 FIRST_PATHS = 2**12
 # The numbers in one chunk, which then stays in the processor's cache; and the fewest paths worth a task.
@@ -95,17 +96,20 @@ class Points:
         """What turns a chunk into returns, with as many `draws` for each path."""
         if not self.sobol:
             return lambda chunk: sampler.draw(chunk.run, self._generator(chunk))
-        keys = scramble_keys(REPLICATES, sampler.normals + sampler.uniforms, self.seed)
-
-        def points(chunk: PathRun, coordinates: slice, each: int) -> Floats:
-            own = np.ascontiguousarray(keys[chunk.replicate :][: chunk.replicates, coordinates])
-            return sobol_points(own, chunk.start * each, chunk.run * each, sampler.normals)
-
         if not isinstance(sampler, MixtureSampler):
-            return lambda chunk: sampler.from_points(points(chunk, slice(None), 1))
+            points_of = self.sobol_source(sampler)
+            return lambda chunk: sampler.from_points(points_of(chunk))
         # Successive Sobol points are evenly spread among themselves, so each path gets an even set of its own.
-        last = -sampler.price_normals
-        return lambda chunk: sampler.sharing(points(chunk, slice(last), 1), points(chunk, slice(last, None), draws))
+        for_variances = self.sobol_source(sampler, slice(-sampler.price_normals))
+        for_prices = self.sobol_source(sampler, slice(-sampler.price_normals, None), draws)
+        return lambda chunk: sampler.sharing(for_variances(chunk), for_prices(chunk))
+
+    def sobol_source(self, sampler: Sampler, coordinates: slice = ALL, draws: int = 1) -> Callable[[PathRun], Floats]:
+        """What turns a chunk into these coordinates of its Sobol points, with as many `draws` for each path."""
+        keys = scramble_keys(REPLICATES, sampler.normals + sampler.uniforms, self.seed)[:, coordinates].copy()
+        return lambda chunk: sobol_points(
+            keys[chunk.replicate :][: chunk.replicates], chunk.start * draws, chunk.run * draws, sampler.normals
+        )
 
     def _generator(self, chunk: PathRun) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(chunk.start,))))
@@ -166,9 +170,13 @@ class Simulation:
         self, measure: Callable[[Floats, PathRun], Floats], done: int, total: int
     ) -> Iterator[tuple[PathRun, Floats]]:
         """Each chunk of paths in turn, with what `measure` makes of its returns."""
-        chunks = self.points.chunks(self.paths, done, total)
         draw = self.points.drawer(self.paths.sampler, self.paths.draws)
-        measured = in_parallel(lambda chunk: (chunk, measure(draw(chunk), chunk)), chunks)
+        return self.in_chunks(lambda chunk: measure(draw(chunk), chunk), done, total)
+
+    def in_chunks(self, work: Callable[[PathRun], Floats], done: int, total: int) -> Iterator[tuple[PathRun, Floats]]:
+        """Each chunk of paths in turn, with what `work` makes of it."""
+        chunks = self.points.chunks(self.paths, done, total)
+        measured = in_parallel(lambda chunk: (chunk, work(chunk)), chunks)
         with contextlib.closing(measured):
             yield from with_progress(measured, len(chunks), f"{total:,} paths")
 
@@ -184,14 +192,20 @@ class Simulation:
         return float(intrinsic - self._control_mean) if self.fitted or not self.control else 0.0
 
     def _add_paths(self, sums: Floats, done: int, total: int) -> None:
-        for chunk, part in self.over_chunks(self._tally, done, total):
+        for chunk, part in self.in_chunks(self._tallier(), done, total):
             rows = sums[chunk.replicate : chunk.replicate + chunk.replicates]
             rows[:, :LARGEST] += part[:, :LARGEST]
             rows[:, LARGEST] = np.maximum(rows[:, LARGEST], part[:, LARGEST])
 
-    def _tally(self, returns: Floats, chunk: PathRun) -> Floats:
+    def _tallier(self) -> Callable[[PathRun], Floats]:
+        draw = self.points.drawer(self.paths.sampler, self.paths.draws)
+        return lambda chunk: self._tally(draw(chunk), chunk)
+
+    def _tally(self, returns: Floats, chunk: PathRun, weights: Floats | None = None) -> Floats:
         sums, controls = np.empty((chunk.replicates, COLUMNS)), self.paths.control_payoffs(returns, self.control)
         payoffs, draws = self.paths.payoffs(returns), self.paths.draws
+        if weights is not None:
+            payoffs, controls = payoffs * weights, controls * weights
         if draws > 1:
             payoffs, controls = (each.reshape(-1, draws) @ np.full(draws, 1 / draws) for each in (payoffs, controls))
         tally(payoffs, controls, self._control_mean, self._centre, sums)

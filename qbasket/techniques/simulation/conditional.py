@@ -11,6 +11,7 @@ from qbasket.pricing.baskets import Basket
 from qbasket.techniques.bounds.half_space import best_lower_bound
 from qbasket.techniques.simulation.averaging import Estimate, Points, Simulation
 from qbasket.techniques.simulation.paths import Paths
+from qbasket.techniques.simulation.widening import widened
 
 # Where even the whole budget would not reach a leg's tail, it is not worth spending.
 PATHS_FOR_A_LOST_TAIL = 2**19
@@ -30,7 +31,7 @@ def conditional_call(basket: Basket, tolerance: float, budget: int) -> tuple[Est
     most = 2 ** (budget // max(legs + controlled.paths.sampler.uniforms, 16) - 1).bit_length()
     with contextlib.suppress(ConvergenceError):
         controlled = attrs.evolve(controlled, control=[best_lower_bound(basket)])
-    routes, tails = [_Route(controlled)], controlled.heavy_tails
+    routes, tails = [_Route(widened(controlled, most, tolerance))], controlled.heavy_tails
     is_lost = tails.unseen(most).sum() > tolerance / 2
     if np.ptp(np.sign(basket.amounts)):
         most = min(most, PATHS_FOR_A_LOST_TAIL) if is_lost else most

@@ -5,7 +5,7 @@ listeners. So a listener never reads a stale price, and one that raises leaves n
 
 Objects are wired to their sources only when they first cache a value or gain a listener. A copy
 therefore needs no relinking, and an option that was never priced costs a change nothing. Where a spot has many
-holders, one that is stale already, with nobody listening, sleeps until it or anything downstream is wired again.
+holders, a tick puts them to sleep, until they or anything downstream are wired again, for a value or for a listener.
 """
 
 import functools
@@ -123,18 +123,13 @@ class Link:
                     dependent.stale(change, heard)
 
     def _tell_many(self, heard: list["Link"]) -> None:
-        idle = []
-        for reference in self.holders.copy():
+        references = self.holders.copy()
+        self.holders.difference_update(references)
+        for reference in references:
             if holder := reference():
-                was_stale, listeners = holder.cached is None, len(heard)
-                holder.stale(SPOT_CHANGED, heard)
-                if was_stale and len(heard) == listeners:
-                    idle.append((reference, holder))
-        self.holders.difference_update([reference for reference, _ in idle])
-        for reference, holder in idle:
-            holder._left += (self.holders,)
-            holder._note_sleeper(reference)
-            holder.stale(SPOT_CHANGED, heard)  # another thread may have priced it, or begun to, meanwhile
+                holder._left += (self.holders,)
+                holder._note_sleeper(reference)
+                holder.stale(SPOT_CHANGED, heard)  # last, since another thread may be pricing it
 
     def _note_sleeper(self, sleeper: "weakref.ref[Link]") -> None:
         if self.sleepers is None:

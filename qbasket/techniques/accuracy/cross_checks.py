@@ -16,7 +16,13 @@ from qbasket.pricing.remedies import use_exact_engine
 from qbasket.pricing.requirements import LOGNORMAL
 from qbasket.processes.laws.base import Law
 from qbasket.processes.laws.jumps import OwnJumps
-from qbasket.techniques.accuracy.far_off import FAR_OFF_PRICE, Reason, tolerated_errors, warn_if_far_off
+from qbasket.techniques.accuracy.far_off import (
+    FAR_OFF_NOTIONAL,
+    FAR_OFF_PRICE,
+    Reason,
+    tolerated_errors,
+    warn_if_far_off,
+)
 from qbasket.techniques.accuracy.jump_screen import clearly_close
 from qbasket.techniques.bounds.half_space import lower_bounds
 from qbasket.techniques.gaussian.exact_calls import gaussian_rows
@@ -55,7 +61,8 @@ def check_approximation(
 ) -> None:
     """Warn of the calls that are likely to be far off, other than those known to be `exact`."""
     if (laws := baskets.laws).offers >= _LOGNORMAL and baskets.legs <= FEW_LEGS:
-        if all_agree(matched := match_lognormal(baskets), calls.table, baskets.limits, FAR_OFF_PRICE):
+        matched, floor = match_lognormal(baskets), (baskets.notionals, baskets.contracts.discounts, FAR_OFF_NOTIONAL)
+        if all_agree(matched, calls.table, baskets.limits, FAR_OFF_PRICE, *floor):
             return
         errors, checked = _errors_against(matched, calls.values), np.ones(len(baskets), bool)
     elif laws.additive:

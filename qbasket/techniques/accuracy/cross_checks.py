@@ -4,6 +4,8 @@ A cross-check decides only whether to warn. The constants are fitted to exact pr
 ``examples/benchmarks/engines.py`` scores them.
 """
 
+import weakref
+
 import numpy as np
 
 from qbasket.numerics.arrays import Bools, Floats
@@ -48,6 +50,8 @@ CHECK_COST = 5_000_000
 # The covariance that stands in for a transform takes one evaluation of it for each pair of legs.
 MOST_STAND_IN_LEGS = 100
 _LOGNORMAL = frozenset(LOGNORMAL)
+# A law outlives a tick, and so may what depends on it alone.
+_STAND_INS: weakref.WeakKeyDictionary[Law, Floats] = weakref.WeakKeyDictionary()
 
 
 def has_close_cross_check(baskets: Baskets) -> bool:
@@ -175,7 +179,9 @@ def _stand_in_covariances(baskets: Baskets, wanted: Bools) -> Floats:
         return covariances
     covariances = np.zeros((len(baskets), baskets.legs, baskets.legs))
     for row in wanted.nonzero()[0].tolist():
-        covariances[row] = _stand_in_covariance(laws.row(row))
+        if (law := laws.row(row)) not in _STAND_INS:
+            _STAND_INS[law] = _stand_in_covariance(law)
+        covariances[row] = _STAND_INS[law]
     return covariances
 
 

@@ -12,6 +12,13 @@ from qbasket.numerics.arrays import Floats, Ints
 from qbasket.numerics.settlement import COLUMNS, ERROR, LOWER, STANDARD_ERROR, UPPER, VALUE
 from qbasket.pickles import Storable
 
+_BLANK_ROW = np.full((1, COLUMNS), np.nan)
+
+
+def blank_table(rows: int) -> Floats:
+    """The table of `Prices` with nothing known."""
+    return _BLANK_ROW.copy() if rows == 1 else np.full((rows, COLUMNS), np.nan)
+
 
 @attrs.define(eq=False)
 class Prices(Storable):
@@ -29,9 +36,7 @@ class Prices(Storable):
     @classmethod
     def blank(cls, rows: int) -> Self:
         """Nothing known yet of any row."""
-        table = np.empty((rows, COLUMNS))
-        table.fill(np.nan)
-        return cls(table)
+        return cls(blank_table(rows), {}, {}, {})
 
     @property
     def values(self) -> Floats:

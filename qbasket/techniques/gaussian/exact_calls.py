@@ -1,5 +1,6 @@
 """Exact calls on rows of lognormal baskets, each by the rule that suits it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from qbasket.numerics.quadrature.roots import LARGEST_VARIANCE
 from qbasket.numerics.quadrature.sampled_rule import sampled_call
 from qbasket.numerics.quadrature.split import Split
 from qbasket.pricing.baskets import Baskets
-from qbasket.pricing.prices import Prices
+from qbasket.pricing.prices import Prices, blank_table
 
 MOST_PRODUCT_LEGS = 7
 # Nodes times legs: a few seconds' work, after which the engine warns.
@@ -59,14 +60,18 @@ def gaussian_rows(baskets: Baskets) -> GaussianRows:
 def by_product_rule(rows: GaussianRows, tolerance: float, plans: Floats = NO_PLANS) -> tuple[Prices, bool]:
     """The calls that a product rule can reach cheaply, and whether that is all of them."""
     count, legs = rows.amounts.shape
-    calls, nodes = Prices.blank(count), np.zeros(count, np.int64)
-    calls.details["nodes"] = nodes
+    nodes = np.zeros(count, np.int64)
+    calls = Prices(blank_table(count), {"nodes": nodes}, {}, {})
     if legs > MOST_PRODUCT_LEGS:
         return calls, False
     if legs != 2 or len(plans):
         return calls, _on_any_legs(rows, tolerance, calls.table, nodes, plans)
-    if not pair_calls(*rows, tolerance, np.inf, calls.table, nodes, NO_DERIVATIVES):
+    if not pair_calls(*rows, tolerance, math.inf, calls.table, nodes, NO_DERIVATIVES):
         return calls, True
+    if count == 1:
+        tried, finished = nodes.item(), _on_any_legs(rows, tolerance, calls.table, nodes, NO_PLANS)
+        nodes[0] += tried
+        return calls, finished
     left = np.flatnonzero(np.isnan(calls.values))
     table, spent = calls.table[left], nodes[left]
     finished = _on_any_legs(rows.take(left), tolerance, table, spent, NO_PLANS)

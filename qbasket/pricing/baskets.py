@@ -251,11 +251,6 @@ class Baskets(Storable):
         """The number of legs in each row."""
         return int(self.amounts.shape[1])
 
-    @property
-    def forwards(self) -> Floats:
-        """Each row's expected underlying less its strike."""
-        return np.asarray(self.amounts.sum(axis=1) - self.strikes)
-
     def row(self, row: int) -> Basket:
         """One row."""
         contracts = self.contracts

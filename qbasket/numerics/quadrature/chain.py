@@ -35,10 +35,6 @@ class Chain(NamedTuple):
         _quadratic_forms(*self, np.ascontiguousarray(exposures), variances)
         return variances
 
-    def take(self, rows: slice) -> "Chain":
-        """Some of the rows."""
-        return Chain(self.table[rows], self.owners[rows], self.times[rows], self.speeds[rows])
-
     def matrices(self) -> Floats:
         """The whole covariances, ``(rows, legs, legs)``."""
         upper = np.take_along_axis(self.table, self.owners[:, None, :], axis=2)

@@ -218,8 +218,8 @@ def _positions(baskets: Baskets, parameter: str | None = None) -> Ints:
     """Each quote's position in the market, or in a parameter. It is -1 with no legs, and where it is a repeat."""
     contracts, model = baskets.contracts, baskets.contracts.model
     positions = contracts.quoted
-    if parameter is not None and model.parameters[parameter].by_curve:
-        positions = model.market.listing.group_positions[positions]
+    if parameter is not None:
+        positions = model.parameters[parameter].positions(model.market.listing, positions)
     if contracts.owners is None:
         return positions
     positions = np.where(contracts.by_quote(np.ones(contracts.assets.shape)) > 0, positions, -1)

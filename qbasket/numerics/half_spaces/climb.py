@@ -26,9 +26,9 @@ from qbasket.numerics.half_spaces.points import (
     STATIONARY,
     THRESHOLD,
     VALUE,
-    dot,
 )
 from qbasket.numerics.jit.compiler import compiled_on_vectors, inlined, inner
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.jit.tracing import WIDTH
 from qbasket.numerics.jit.vectors import load, store
 

@@ -30,13 +30,13 @@ from qbasket.numerics.half_spaces.points import (
     PROBABILITIES,
     THRESHOLD,
     VALUE,
-    dot,
     highest,
     toward_summit,
 )
 from qbasket.numerics.jit.compiler import inlined, inner
 from qbasket.numerics.jit.complex_vectors import exponential, get, put, times
 from qbasket.numerics.jit.elementary import exp
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.jit.tracing import WIDTH
 from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, load, repeat, store, total
 

@@ -9,9 +9,10 @@ import math
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.fourier.profiles import ALIAS, DAMPING, LARGEST_LOG_MOMENT, STEPS_PER_DAMPING
 from qbasket.numerics.fourier.transforms import ROUNDING
-from qbasket.numerics.half_spaces.points import DIRECTION, MEANS, dot
+from qbasket.numerics.half_spaces.points import DIRECTION, MEANS
 from qbasket.numerics.jit.compiler import inlined, inner
 from qbasket.numerics.jit.complex_vectors import PAIR_WIDTH, exponential, get, plus_product, put, times
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.jit.tracing import WIDTH, Vector, where
 from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, load, repeat
 

@@ -16,12 +16,12 @@ from qbasket.numerics.half_spaces.points import (
     PROBABILITIES,
     THRESHOLD,
     VALUE,
-    dot,
     highest,
     toward_summit,
 )
 from qbasket.numerics.jit.compiler import inlined, inner
 from qbasket.numerics.jit.elementary import normal_cdf, normal_pdf
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.jit.tracing import WIDTH, where
 from qbasket.numerics.jit.vectors import ELEMENT_NUMBERS, load, repeat, store, total
 

@@ -20,15 +20,6 @@ SETTLED_STEP = 1e-7
 MOST_NEWTON_STEPS = 40
 
 
-@inner
-def dot(left: Floats, right: Floats, count: int) -> float:
-    """The product of the first `count` entries."""
-    product = 0.0
-    for i in range(count):
-        product += left[i] * right[i]
-    return product
-
-
 @inlined
 def toward_summit(x: float, fall: float, bend: float, low: float, high: float) -> tuple[float, float, float, bool]:
     """Newton's step to a root of `fall`, bisecting if it leaves the bracket; the new bracket; and whether to stop."""

@@ -12,6 +12,7 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import inner
 from qbasket.numerics.jit.elementary import normal_pdf
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.quadrature.chain import Links, multiply, squared_form
 from qbasket.numerics.quadrature.factors import MAIN, aim
 
@@ -50,20 +51,20 @@ def factorise_chain(
             _load(portfolio, links, factors, holdings, MAIN)
         z = aim(amounts, factors[0], z, sizes, 0.0)
     main = factors[0]
-    slope, own = _dot(sizes, main, legs), _form(sizes, main, main, legs)
+    slope, own = dot(sizes, main, legs), _form(sizes, main, main, legs)
     for k in range(legs):
         portfolio[k] = sizes[k] * main[k]
     multiply(links, portfolio, spare)
     # The squared entries of the form: those between the main factor and another, and those between two others.
-    crossed = _dot(portfolio, spare, legs) - own**2
+    crossed = dot(portfolio, spare, legs) - own**2
     lesser = squared_form(links, sizes) - 2 * crossed - own**2
     multiply(links, sizes, spare)
-    linear = _dot(sizes, spare, legs) - slope**2
+    linear = dot(sizes, spare, legs) - slope**2
     # The variance of the root, which is how far the main factor strays from where it was aimed.
     stray = min((0.5 * abs(lesser) + abs(linear)) / (slope**2 + 1e-300), 1.0)
     # A basket that bends much at its centre may be exercised in other directions too, so its rest counts there as well.
     multiply(links, amounts, spare)
-    straight, bent = _dot(amounts, spare, legs), 0.5 * squared_form(links, amounts)
+    straight, bent = dot(amounts, spare, legs), 0.5 * squared_form(links, amounts)
     central = straight + bent - _explained(amounts, factors, MAIN, legs)
     elsewhere = ELSEWHERE * bent / (straight + bent + 1e-300) ** 1.5 * normal_pdf(SLOWER_FALL * z)
     rank = MAIN + 1
@@ -80,7 +81,7 @@ def factorise_chain(
         if not _turn(sizes, links, factors, holdings, rank, portfolio):
             break
         factor = factors[rank]
-        linear, crossed = linear - _dot(sizes, factor, legs) ** 2, crossed - _form(sizes, factor, main, legs) ** 2
+        linear, crossed = linear - dot(sizes, factor, legs) ** 2, crossed - _form(sizes, factor, main, legs) ** 2
         for other in range(1, rank + 1):
             lesser -= (1 if other == rank else 2) * _form(sizes, factor, factors[other], legs) ** 2
         central -= _explained(amounts, factors, rank, legs)
@@ -94,7 +95,7 @@ def factorise_chain(
 @inner
 def _explained(amounts: Floats, factors: Floats, rank: int, legs: int) -> float:
     """The basket's variance at its centre, to second order, that factor `rank` adds to the earlier ones."""
-    variance = _dot(amounts, factors[rank], legs) ** 2
+    variance = dot(amounts, factors[rank], legs) ** 2
     for other in range(rank + 1):
         variance += (0.5 if other == rank else 1.0) * _form(amounts, factors[rank], factors[other], legs) ** 2
     return variance
@@ -139,12 +140,12 @@ def _load(portfolio: Floats, links: Links, factors: Floats, holdings: Floats, ra
     removed = 0.0
     for _ in range(2):
         for earlier in range(rank):
-            exposure = _dot(held, factors[earlier], legs)
+            exposure = dot(held, factors[earlier], legs)
             removed += exposure**2
             for k in range(legs):
                 held[k] -= exposure * holdings[earlier, k]
     multiply(links, held, factor)
-    variance, gross = _dot(held, factor, legs), removed
+    variance, gross = dot(held, factor, legs), removed
     for k in range(legs):
         gross += held[k] ** 2 * links.table[k, links.owners[k]]
     scale = 1 / math.sqrt(variance) if variance > EXHAUSTED * gross else 0.0
@@ -153,14 +154,6 @@ def _load(portfolio: Floats, links: Links, factors: Floats, holdings: Floats, ra
         held[k] *= scale
     factor[legs] = 0.0
     return scale > 0
-
-
-@inner
-def _dot(one: Floats, other: Floats, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += one[k] * other[k]
-    return total
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 from qbasket.numerics.arrays import Floats
 from qbasket.numerics.jit.compiler import compiled, inner
 from qbasket.numerics.jit.elementary import exp
+from qbasket.numerics.jit.sums import dot
 from qbasket.numerics.quadrature.roots import (
     growth,
 )
@@ -111,23 +112,15 @@ def _intercept(columns: Floats) -> tuple[float, float]:
     constant, replicates = len(columns) - 2, columns.shape[1]
     coefficient = norm = 0.0
     for column in range(constant + 1):
-        norm, total = _dot(columns[column], columns[column]), 0.0
+        norm, total = dot(columns[column], columns[column], columns.shape[1]), 0.0
         for r in range(replicates):
             total += columns[column, r]
         # A control that barely varies between replicates is rounding, or would stand in for the constant.
         if column < constant and not norm - total**2 / replicates > 1e-26 + 0.2 * norm:
             continue
         for later in range(column + 1, len(columns)):
-            coefficient = _dot(columns[column], columns[later]) / norm
+            coefficient = dot(columns[column], columns[later], columns.shape[1]) / norm
             for r in range(replicates):
                 columns[later, r] -= coefficient * columns[column, r]
-    residual = _dot(columns[constant + 1], columns[constant + 1]) / (replicates - constant - 1)
+    residual = dot(columns[constant + 1], columns[constant + 1], columns.shape[1]) / (replicates - constant - 1)
     return coefficient, math.sqrt(residual / norm)
-
-
-@inner
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
